@@ -1,0 +1,1 @@
+"""Optimal truthful auctions for tiered goods with random supply and flexible buyers."""

@@ -1,0 +1,131 @@
+//! Clearing, prices and simulation, for any policy.
+
+use std::sync::Arc;
+
+use flexauction_core::model::Model;
+use flexauction_core::policy::Policy;
+use flexauction_core::seller::{Interim, Seller, Shop};
+use flexauction_core::simulation::{Request, Tally};
+use flexauction_core::watch::{Result, Watch, require};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods};
+use pyo3::prelude::*;
+
+use crate::job::{self, raise};
+use crate::model::PyModel;
+
+/// Up to this many bids clear sooner than a thread starts.
+const FEW_BIDS: usize = 16;
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+type Matrix<'py, T> = Bound<'py, PyArray2<T>>;
+
+/// A policy with its market.
+#[pyclass(name = "Seller", module = "flexauction._core", frozen)]
+pub struct PySeller(Box<dyn Seller>);
+
+impl PySeller {
+    /// Offers `policy` to Python.
+    pub fn new<P: Policy + Send + 'static>(model: Arc<Model>, policy: Arc<P>) -> Self {
+        Self(Box::new(Shop { model, policy }))
+    }
+
+    fn check(&self, period: usize, stock: Option<&[u32]>, tier: usize) -> PyResult<()> {
+        let tiers = self.0.model().tiers.len();
+        PyModel::check_period(self.0.model(), period)?;
+        require(stock.is_none_or(|s| s.len() == tiers), "the stock has the wrong length")
+            .and(require(tier < tiers, "a tier is out of range"))
+            .map_err(raise)
+    }
+
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        quick: bool,
+        threads: usize,
+        work: impl FnOnce(&Watch) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        if quick {
+            work(&Watch::default()).map_err(raise)
+        } else {
+            job::run(py, threads, None, work)
+        }
+    }
+}
+
+fn words(tally: &Tally) -> [u64; 5] {
+    let payments = tally.payments;
+    [tally.sales, tally.upgrades, tally.stock, payments as u64, (payments >> 64) as u64]
+}
+
+#[pymethods]
+impl PySeller {
+    #[allow(clippy::type_complexity)]
+    fn clear(
+        &self,
+        py: Python<'_>,
+        period: usize,
+        mut stock: Vec<u32>,
+        reports: Vec<(f64, usize)>,
+        seed: u64,
+        threads: usize,
+    ) -> PyResult<(Vec<(usize, usize, f64)>, Vec<u32>)> {
+        self.check(period, Some(&stock), reports.iter().map(|r| r.1).max().unwrap_or(0))?;
+        require(reports.iter().all(|r| r.0.is_finite()), "a bid is not finite").map_err(raise)?;
+        let quick = reports.len() <= FEW_BIDS && self.0.is_ready(period);
+        let clear = |watch: &_| self.0.clear(period, &mut stock, &reports, seed, watch);
+        let awards = self.run(py, quick, threads, clear)?;
+        Ok((awards.iter().map(|award| (award.bid, award.good, award.payment)).collect(), stock))
+    }
+
+    fn prices(
+        &self,
+        py: Python<'_>,
+        period: usize,
+        stock: Vec<u32>,
+        threads: usize,
+    ) -> PyResult<Vec<f64>> {
+        self.check(period, Some(&stock), 0)?;
+        self.run(py, self.0.is_ready(period), threads, |watch| self.0.prices(period, &stock, watch))
+    }
+
+    #[allow(clippy::too_many_arguments)]
+    fn interim<'py>(
+        &self,
+        py: Python<'py>,
+        period: usize,
+        tier: usize,
+        rivals: usize,
+        stock: Option<Vec<u32>>,
+        runs: u64,
+        seed: u64,
+        threads: usize,
+    ) -> PyResult<(Floats<'py>, Floats<'py>)> {
+        self.check(period, stock.as_deref(), tier)?;
+        let interim = Interim { period, tier, rivals, stock, runs, seed };
+        let quotes = job::run(py, threads, None, |watch| self.0.interim(&interim, watch))?;
+        let (thresholds, prices): (Vec<f64>, Vec<f64>) = quotes.into_iter().unzip();
+        Ok((thresholds.into_pyarray(py), prices.into_pyarray(py)))
+    }
+
+    #[pyo3(signature = (first, runs, seed, threads, *, tally = false, excess = false, progress = None))]
+    #[allow(clippy::too_many_arguments)]
+    fn simulate<'py>(
+        &self,
+        py: Python<'py>,
+        first: u64,
+        runs: u64,
+        seed: u64,
+        threads: usize,
+        tally: bool,
+        excess: bool,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<(Matrix<'py, f64>, Matrix<'py, u64>)> {
+        let periods = self.0.model().periods;
+        let request = Request { seed, runs: first..first + runs, periods, tally, excess };
+        let done = job::run(py, threads, progress, |watch| self.0.simulate(&request, watch))?;
+        let totals = done.totals.iter().flat_map(|t| [t.payments, t.values, t.salvage, t.excess]);
+        let totals = totals.collect::<Vec<_>>().into_pyarray(py);
+        let tallies = done.tallies.iter().flat_map(words).collect::<Vec<_>>().into_pyarray(py);
+        Ok((totals.reshape([done.totals.len(), 4])?, tallies.reshape([done.tallies.len(), 5])?))
+    }
+}

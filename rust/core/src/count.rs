@@ -1,0 +1,220 @@
+//! Distributions of counts: buyers a period, and new goods a period.
+
+/// A chance this small, relative to the likeliest count's, is treated as zero.
+const NEGLIGIBLE: f64 = 1e-18;
+
+/// A distribution on 0, 1, 2, ...
+#[derive(Clone, Debug, PartialEq)]
+pub enum Count {
+    /// Covers Bernoulli (one trial) and fixed counts (a chance of 1).
+    Binomial {
+        /// Number of trials.
+        trials: u64,
+        /// Chance of each.
+        chance: f64,
+    },
+    /// Poisson, by its mean.
+    Poisson(f64),
+    /// Mean `size * odds`, variance `size * odds * (1 + odds)`.
+    NegBinomial {
+        /// The shape of the gamma that mixes the Poisson.
+        size: f64,
+        /// The scale of that gamma.
+        odds: f64,
+    },
+    /// The chances of 0, 1, 2, ...; the last is positive.
+    Table(Box<[f64]>),
+}
+
+/// The chances of the counts from `first` on; the rest are negligible.
+#[derive(Clone, Debug, Default)]
+pub struct Pmf {
+    /// The least count with a chance.
+    pub first: usize,
+    /// Chances of `first`, `first + 1`, ...; they sum to 1.
+    pub chances: Vec<f64>,
+}
+
+impl Pmf {
+    /// The greatest count with a chance.
+    pub fn last(&self) -> usize {
+        self.first + self.chances.len() - 1
+    }
+
+    /// Counts with their chances.
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (usize, f64)> + '_ {
+        self.chances.iter().enumerate().map(|(i, &chance)| (self.first + i, chance))
+    }
+
+    /// Moves the chance of every count above `most` to `most`.
+    pub fn clip(&mut self, most: usize) {
+        self.first = self.first.min(most);
+        let kept = most - self.first + 1;
+        if kept < self.chances.len() {
+            self.chances[kept - 1] += self.chances.drain(kept..).rev().sum::<f64>();
+        }
+    }
+}
+
+/// Draws counts by inverting their distribution function.
+#[derive(Clone, Debug, Default)]
+pub struct Sampler(Pmf);
+
+impl Sampler {
+    /// Prepares to draw from `count`, reusing this sampler's memory.
+    pub fn set(&mut self, count: &Count) {
+        count.thinned(1.0, &mut self.0);
+        let mut sum = 0.0;
+        for chance in &mut self.0.chances {
+            sum += *chance;
+            *chance = sum;
+        }
+        // Uniform draws are multiples of this step, so the counts cut here cannot come up.
+        let reachable = self.0.chances.partition_point(|&sum| sum < 1.0 - f64::EPSILON);
+        self.0.chances.truncate(reachable.min(self.0.chances.len() - 1));
+    }
+
+    /// The count at the quantile `uniform`.
+    #[inline]
+    pub fn draw(&self, uniform: f64) -> usize {
+        self.0.first + rank(&self.0.chances, uniform)
+    }
+}
+
+/// How many of the rising `sums` are at most `x`.
+#[inline]
+pub fn rank(sums: &[f64], x: f64) -> usize {
+    if sums.len() <= 8 {
+        sums.iter().filter(|&&sum| sum <= x).count()
+    } else {
+        sums.partition_point(|&sum| sum <= x)
+    }
+}
+
+impl Count {
+    /// The mean.
+    pub fn mean(&self) -> f64 {
+        match self {
+            Self::Binomial { trials, chance } => *trials as f64 * chance,
+            Self::Poisson(mean) => *mean,
+            Self::NegBinomial { size, odds } => size * odds,
+            Self::Table(chances) => chances.iter().enumerate().map(|(n, p)| n as f64 * p).sum(),
+        }
+    }
+
+    /// The variance.
+    pub fn variance(&self) -> f64 {
+        let mean = self.mean();
+        match self {
+            Self::Binomial { chance, .. } => mean * (1.0 - chance),
+            Self::Poisson(_) => mean,
+            Self::NegBinomial { odds, .. } => mean * (1.0 + odds),
+            Self::Table(chances) => {
+                chances.iter().enumerate().map(|(n, p)| (n as f64 - mean).powi(2) * p).sum()
+            }
+        }
+    }
+
+    /// The greatest possible count, if there is one.
+    pub fn most(&self) -> Option<u64> {
+        match self {
+            Self::Table(chances) => Some(chances.len() as u64 - 1),
+            _ if self.mean() == 0.0 => Some(0),
+            Self::Binomial { trials, .. } => Some(*trials),
+            _ => None,
+        }
+    }
+
+    /// The distribution of how many remain when each is kept with chance `keep`.
+    pub fn thinned(&self, keep: f64, pmf: &mut Pmf) {
+        pmf.chances.clear();
+        match *self {
+            Self::Binomial { trials, chance } => {
+                let (n, p) = (trials as f64, chance * keep);
+                if p >= 1.0 {
+                    pmf.first = trials as usize;
+                    pmf.chances.push(1.0);
+                } else {
+                    let odds = p / (1.0 - p);
+                    from_ratios(((n + 1.0) * p).min(n), |i| (n - i + 1.0) * odds / i, pmf);
+                }
+            }
+            Self::Poisson(mean) => from_ratios(mean * keep, |i| mean * keep / i, pmf),
+            Self::NegBinomial { size, odds } => {
+                let (odds, p) = (odds * keep, odds * keep / (1.0 + odds * keep));
+                from_ratios((size - 1.0).max(0.0) * odds, |i| (size + i - 1.0) * p / i, pmf);
+            }
+            Self::Table(ref chances) if keep >= 1.0 => {
+                pmf.first = chances.iter().position(|&chance| chance > 0.0).unwrap_or(0);
+                pmf.chances.extend_from_slice(&chances[pmf.first..]);
+            }
+            Self::Table(ref chances) => {
+                pmf.first = 0;
+                pmf.chances.resize(chances.len(), 0.0);
+                let mut part = Pmf::default();
+                for (n, &weight) in chances.iter().enumerate().filter(|(_, p)| **p > 0.0) {
+                    Self::Binomial { trials: n as u64, chance: 1.0 }.thinned(keep, &mut part);
+                    part.iter().for_each(|(i, chance)| pmf.chances[i] += weight * chance);
+                }
+            }
+        }
+    }
+}
+
+/// Fills `pmf` outward from the mode, where `ratio(i)` is `P(i) / P(i - 1)`. Starting at the mode
+/// avoids the underflow of `P(0)` for large means.
+fn from_ratios(mode: f64, ratio: impl Fn(f64) -> f64, pmf: &mut Pmf) {
+    let mode = mode as usize;
+    let mut chance = 1.0;
+    pmf.first = mode;
+    while pmf.first > 0 && chance > NEGLIGIBLE {
+        chance /= ratio(pmf.first as f64);
+        pmf.chances.push(chance);
+        pmf.first -= 1;
+    }
+    pmf.chances.reverse();
+    chance = 1.0;
+    for count in mode + 1.. {
+        pmf.chances.push(chance);
+        chance *= ratio(count as f64);
+        if chance <= NEGLIGIBLE {
+            break;
+        }
+    }
+    let total: f64 = pmf.chances.iter().sum();
+    pmf.chances.iter_mut().for_each(|chance| *chance /= total);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_keeps_the_closed_form_moments() {
+        let counts = [
+            Count::Binomial { trials: 40, chance: 0.7 },
+            Count::Binomial { trials: 3, chance: 1.0 },
+            Count::Poisson(2500.0),
+            Count::NegBinomial { size: 0.4, odds: 6.0 },
+            Count::Table([0.0, 0.25, 0.0, 0.75].into()),
+        ];
+        let mut pmf = Pmf::default();
+        for count in counts {
+            for keep in [0.0, 0.3, 1.0] {
+                count.thinned(keep, &mut pmf);
+                let mean: f64 = pmf.iter().map(|(n, p)| n as f64 * p).sum();
+                let variance: f64 = pmf.iter().map(|(n, p)| (n as f64 - mean).powi(2) * p).sum();
+                let expected = keep * keep * count.variance() + keep * (1.0 - keep) * count.mean();
+                assert!((mean - keep * count.mean()).abs() < 1e-10, "{count:?}");
+                assert!((variance - expected).abs() < 1e-9, "{count:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_sampler_inverts_the_distribution_function() {
+        let mut sampler = Sampler::default();
+        sampler.set(&Count::Table([0.0, 0.25, 0.0, 0.75].into()));
+        assert_eq!([0.01, 0.24, 0.26, 0.99].map(|u| sampler.draw(u)), [1, 1, 3, 3]);
+    }
+}

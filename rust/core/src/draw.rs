@@ -1,0 +1,100 @@
+//! Random supply and buyers. A run's draws depend on the seed, the run and the period alone, so
+//! every policy simulated with one seed meets the same market.
+
+use crate::count::{Sampler, rank};
+use crate::model::{Demand, Model};
+use crate::policy::Bid;
+use crate::random::Stream;
+
+/// Draws the supply and the buyers of one period, for any number of runs.
+#[derive(Debug)]
+pub struct Draws<'a> {
+    model: &'a Model,
+    seed: Stream,
+    period: usize,
+    /// The buyers of the current period.
+    pub demand: Demand<'a>,
+    share_sums: Vec<f64>,
+    arrivals: Sampler,
+    /// Tiers that ever get supply, each with its sampler.
+    supply: Vec<(usize, Sampler)>,
+}
+
+impl<'a> Draws<'a> {
+    /// Draws for `period`, until [`Draws::seek`] moves on.
+    pub fn new(model: &'a Model, seed: u64, period: usize) -> Self {
+        let supplied = |&j: &usize| {
+            let entries = &model.tiers[j].supply.entries;
+            entries.len() > 1 || entries[0].mean() > 0.0
+        };
+        let supply = (0..model.tiers.len()).filter(supplied).map(|j| (j, Sampler::default()));
+        let mut draws = Self {
+            model,
+            seed: Stream::new(seed),
+            period: 0,
+            demand: model.demand(period),
+            share_sums: Vec::new(),
+            arrivals: Sampler::default(),
+            supply: supply.collect(),
+        };
+        draws.seek(period);
+        draws
+    }
+
+    /// Moves to `period`.
+    pub fn seek(&mut self, period: usize) {
+        let (model, before) = (self.model, self.period);
+        if before == 0 || model.arrivals.at(before) != model.arrivals.at(period) {
+            self.arrivals.set(model.arrivals.at(period));
+        }
+        for (tier, sampler) in &mut self.supply {
+            let supply = &model.tiers[*tier].supply;
+            if before == 0 || supply.at(before) != supply.at(period) {
+                sampler.set(supply.at(period));
+            }
+        }
+        self.period = period;
+        model.refill(period, &mut self.demand);
+        let last = self.demand.shares.iter().rposition(|&share| share > 0.0).unwrap_or(0);
+        self.share_sums.clear();
+        self.share_sums.extend(self.demand.shares[..last].iter().scan(0.0, |sum, share| {
+            *sum += share;
+            Some(*sum)
+        }));
+    }
+
+    /// The random numbers of one run in the current period.
+    #[inline]
+    pub fn stream(&self, run: u64) -> Stream {
+        self.seed.fork(run).fork(self.period as u64)
+    }
+
+    /// Adds the period's supply to `stock`.
+    #[inline]
+    pub fn restock(&self, stream: &mut Stream, stock: &mut [u32]) {
+        for (tier, sampler) in &self.supply {
+            stock[*tier] = stock[*tier].saturating_add(sampler.draw(stream.uniform()) as u32);
+        }
+    }
+
+    /// Replaces `bids` with those of `count` truthful buyers.
+    #[inline]
+    pub fn buyers(&self, stream: &mut Stream, count: usize, bids: &mut Vec<Bid>) {
+        bids.clear();
+        bids.extend((0..count).map(|_| {
+            let bits = stream.bits();
+            let tier = rank(&self.share_sums, f64::from((bits >> 32) as u32) / 4_294_967_296.0);
+            let value = self.demand.laws[tier].quantile(stream.uniform());
+            Bid::new(value, tier, bits as u32, &self.demand.laws)
+        }));
+    }
+
+    /// One run's period: adds its supply to `stock` and replaces `bids` with its buyers'.
+    #[inline]
+    pub fn period(&self, run: u64, stock: &mut [u32], bids: &mut Vec<Bid>) {
+        let mut stream = self.stream(run);
+        self.restock(&mut stream, stock);
+        let count = self.arrivals.draw(stream.uniform());
+        self.buyers(&mut stream, count, bids);
+    }
+}

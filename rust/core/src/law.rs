@@ -1,0 +1,231 @@
+//! The law of one tier's values and scores in one period.
+
+use crate::curve::Curve;
+
+/// The curves that describe a shape, in the order they are stored.
+#[derive(Clone, Copy, Debug)]
+pub enum Role {
+    /// Bid to score, from the least bid with a score that matters. Unused for welfare.
+    Score,
+    /// Cost `c` to the least bid that scores above `c`. Unused for welfare.
+    Price,
+    /// Cost `c` to `E(score - c)⁺`.
+    Gain,
+    /// Cost `c` to `P(score > c)`. A step function (one term) marks discrete scores.
+    Tail,
+    /// Chance `q` in `[0, 1]` to the value that a share `q` of buyers exceed.
+    Quantile,
+}
+
+/// Curves in a shape.
+pub const ROLES: usize = 5;
+/// Consecutive shapes that a blended law interpolates between.
+pub const BLEND: usize = 8;
+
+/// Tabulated distributions of value, shared by every law that is a shift and a scale of one.
+///
+/// `Price`, `Gain` and `Tail` start at or below the least cost that any of the shape's laws can
+/// meet, or else at the least score of all; their last pieces cover costs above every score.
+/// A flat stretch of `Score` equals a knot of `Price` and of `Tail` to the bit.
+#[derive(Clone, Debug, Default)]
+pub struct Shapes {
+    /// Knots and rows of all curves.
+    pub data: Vec<f64>,
+    /// Offset into `data`, pieces and terms, for each role of each shape.
+    pub curves: Vec<[usize; 3]>,
+}
+
+impl Shapes {
+    #[inline]
+    fn curve(&self, shape: usize, role: Role) -> Curve<'_> {
+        let [offset, pieces, terms] = self.curves[shape * ROLES + role as usize];
+        Curve::new(&self.data[offset..], pieces, terms)
+    }
+}
+
+/// Values distributed as `shift + scale * X`, with `X` of a tabulated shape.
+///
+/// Where a family's shape parameter takes too many values to tabulate each, `blend` gives its
+/// place in `[-1, 1]`, and shapes `shape..shape + BLEND` are those at the Chebyshev nodes
+/// `cos(π (m + 1/2) / BLEND)`. Their curves must be smooth in the parameter, and have no flats.
+#[derive(Clone, Copy, Debug)]
+pub struct Placement {
+    /// The shape, or the first of those blended.
+    pub shape: usize,
+    /// Added to values.
+    pub shift: f64,
+    /// Multiplies values; positive.
+    pub scale: f64,
+    /// Place among the blended shapes.
+    pub blend: Option<f64>,
+}
+
+const NODES: [f64; BLEND] = [
+    0.980_785_280_403_230_4,
+    0.831_469_612_302_545_2,
+    0.555_570_233_019_602_2,
+    0.195_090_322_016_128_28,
+    -0.195_090_322_016_128_28,
+    -0.555_570_233_019_602_2,
+    -0.831_469_612_302_545_2,
+    -0.980_785_280_403_230_4,
+];
+
+fn lagrange_weights(x: f64) -> [f64; BLEND] {
+    std::array::from_fn(|m| {
+        let others = NODES.iter().filter(|&&node| node != NODES[m]);
+        let (top, bottom) =
+            others.fold((1.0, 1.0), |(t, b), node| (t * (x - node), b * (NODES[m] - node)));
+        top / bottom
+    })
+}
+
+/// A law ready to evaluate.
+#[derive(Clone, Copy, Debug)]
+pub struct Law<'a> {
+    shapes: &'a Shapes,
+    shape: usize,
+    shift: f64,
+    scale: f64,
+    weights: Option<[f64; BLEND]>,
+    /// For welfare, the least bid that can win; scores are then the bids themselves.
+    floor: Option<f64>,
+}
+
+impl<'a> Law<'a> {
+    /// Places a shape. `floor` is given for welfare only.
+    #[inline]
+    pub fn new(shapes: &'a Shapes, placement: &Placement, floor: Option<f64>) -> Self {
+        let &Placement { shape, shift, scale, blend } = placement;
+        Self { shapes, shape, shift, scale, weights: blend.map(lagrange_weights), floor }
+    }
+
+    #[inline]
+    fn mix(&self, role: Role, evaluate: impl Fn(Curve<'a>) -> f64) -> f64 {
+        let on = |m| evaluate(self.shapes.curve(self.shape + m, role));
+        match &self.weights {
+            None => on(0),
+            Some(weights) => weights.iter().enumerate().map(|(m, weight)| weight * on(m)).sum(),
+        }
+    }
+
+    #[inline]
+    fn inward(&self, x: f64) -> f64 {
+        (x - self.shift) / self.scale
+    }
+
+    #[inline]
+    fn outward(&self, x: f64) -> f64 {
+        self.shift + self.scale * x
+    }
+
+    /// The value that a share `chance` of buyers exceed.
+    #[inline]
+    pub fn quantile(&self, chance: f64) -> f64 {
+        self.outward(self.mix(Role::Quantile, |curve| curve.at(chance)))
+    }
+
+    /// The score of a bid; minus infinity for one too low to win at any cost.
+    #[inline]
+    pub fn score(&self, bid: f64) -> f64 {
+        if let Some(floor) = self.floor {
+            return if bid >= floor { bid } else { f64::NEG_INFINITY };
+        }
+        if self.weights.is_some() {
+            return self.invert_price(bid);
+        }
+        let curve = self.shapes.curve(self.shape, Role::Score);
+        match curve.knots.partition_point(|&knot| self.outward(knot) <= bid).checked_sub(1) {
+            Some(piece) => self.outward(curve.on(piece, self.inward(bid))),
+            None => f64::NEG_INFINITY,
+        }
+    }
+
+    /// Blended score curves would kink where any one of them does, so a blend inverts its price,
+    /// by false position with the Illinois rule. A score never exceeds its bid.
+    fn invert_price(&self, bid: f64) -> f64 {
+        let (mut low, mut high) = (0.0, bid);
+        let (mut under, mut over) = (self.price(low) - bid, self.price(high) - bid);
+        if under >= 0.0 {
+            return f64::NEG_INFINITY;
+        }
+        let mut side = 0;
+        for _ in 0..60 {
+            if over <= 0.0 {
+                break;
+            }
+            let middle = low - under * (high - low) / (over - under);
+            let miss = self.price(middle) - bid;
+            if miss.abs() <= 4.0 * f64::EPSILON * bid {
+                return middle;
+            } else if miss < 0.0 {
+                (low, under) = (middle, miss);
+                over *= if side < 0 { 0.5 } else { 1.0 };
+                side = -1;
+            } else {
+                (high, over) = (middle, miss);
+                under *= if side > 0 { 0.5 } else { 1.0 };
+                side = 1;
+            }
+        }
+        high
+    }
+
+    /// The least bid that scores above `cost`.
+    #[inline]
+    pub fn price(&self, cost: f64) -> f64 {
+        self.price_past(cost, |level| level <= cost)
+    }
+
+    /// The least winning bid, when scores up to about `cost` lose and `loses(score)` tells exactly
+    /// which. That settles at which end of a flat stretch the price lies.
+    #[inline]
+    pub fn price_past(&self, cost: f64, loses: impl Fn(f64) -> bool) -> f64 {
+        if let Some(floor) = self.floor {
+            return cost.max(floor);
+        }
+        self.outward(self.mix(Role::Price, |curve| {
+            match curve.knots.partition_point(|&knot| loses(self.outward(knot))).checked_sub(1) {
+                Some(piece) => curve.on(piece, self.inward(cost)),
+                None => curve.row(0)[1],
+            }
+        }))
+    }
+
+    /// `E(score - cost)⁺`.
+    #[inline]
+    pub fn gain(&self, cost: f64) -> f64 {
+        let cost = self.inward(cost);
+        self.scale * self.mix(Role::Gain, |curve| curve.at(cost) + (curve.knots[0] - cost).max(0.0))
+    }
+
+    /// `P(score > cost)`.
+    #[inline]
+    pub fn tail(&self, cost: f64) -> f64 {
+        let inner = self.inward(cost);
+        let chance = self.mix(Role::Tail, |curve| {
+            match curve.knots.partition_point(|&knot| self.outward(knot) <= cost).checked_sub(1) {
+                Some(piece) => curve.on(piece, inner),
+                None => 1.0,
+            }
+        });
+        chance.clamp(0.0, 1.0)
+    }
+
+    /// Whether scores take finitely many values: the knots of `Role::Tail`.
+    pub fn is_discrete(&self) -> bool {
+        self.weights.is_none() && self.shapes.curve(self.shape, Role::Tail).terms() == 1
+    }
+
+    /// The knots of one curve (of the first, in a blend), in the units of bids and costs.
+    pub fn knots(&self, role: Role) -> impl DoubleEndedIterator<Item = f64> + use<'a> {
+        let (shift, scale) = (self.shift, self.scale);
+        self.shapes.curve(self.shape, role).knots.iter().map(move |knot| shift + scale * knot)
+    }
+
+    /// The gain curve, with the shift and scale that place it, unless the law is a blend.
+    pub fn gain_curve(&self) -> Option<(Curve<'a>, f64, f64)> {
+        let curve = self.shapes.curve(self.shape, Role::Gain);
+        self.weights.is_none().then_some((curve, self.shift, self.scale))
+    }
+}

@@ -1,0 +1,15 @@
+//! The mathematics of flexauction, with no Python in it.
+//!
+//! Equation and lemma numbers are those of Navabi and Nayyar, doi:10.1109/TAC.2022.3184394.
+//! Periods count from 1 and tiers from 0, best first.
+
+pub mod count;
+pub mod curve;
+pub mod draw;
+pub mod law;
+pub mod model;
+pub mod policy;
+pub mod random;
+pub mod seller;
+pub mod simulation;
+pub mod watch;

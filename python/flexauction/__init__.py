@@ -1,1 +1,78 @@
 """Optimal truthful auctions for tiered goods with random supply and flexible buyers."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+# Names load on first use, so that the command line starts without NumPy or pydantic.
+# A public name is listed three times: here, in `_HOMES` and in `__all__`.
+if TYPE_CHECKING:
+    from flexauction._cycle import Cycle
+    from flexauction._distributions import (
+        Bernoulli,
+        Binomial,
+        Discrete,
+        Exponential,
+        Histogram,
+        Lognormal,
+        NegBinomial,
+        Pmf,
+        Poisson,
+        Uniform,
+    )
+    from flexauction._errors import FlexauctionError, FlexauctionWarning, InputError
+    from flexauction._market import Market, Tier
+    from flexauction._market_file import load_market
+
+_HOMES = {
+    "Bernoulli": "_distributions",
+    "Binomial": "_distributions",
+    "Cycle": "_cycle",
+    "Discrete": "_distributions",
+    "Exponential": "_distributions",
+    "FlexauctionError": "_errors",
+    "FlexauctionWarning": "_errors",
+    "Histogram": "_distributions",
+    "InputError": "_errors",
+    "Lognormal": "_distributions",
+    "Market": "_market",
+    "NegBinomial": "_distributions",
+    "Pmf": "_distributions",
+    "Poisson": "_distributions",
+    "Tier": "_market",
+    "Uniform": "_distributions",
+    "load_market": "_market_file",
+}
+
+__all__ = [
+    "Bernoulli",
+    "Binomial",
+    "Cycle",
+    "Discrete",
+    "Exponential",
+    "FlexauctionError",
+    "FlexauctionWarning",
+    "Histogram",
+    "InputError",
+    "Lognormal",
+    "Market",
+    "NegBinomial",
+    "Pmf",
+    "Poisson",
+    "Tier",
+    "Uniform",
+    "load_market",
+]
+
+if not TYPE_CHECKING:  # Type checkers would otherwise accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        found = globals()[name] = getattr(
+            importlib.import_module(f".{_HOMES[name]}", __name__), name
+        )
+        return found
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -64,7 +64,12 @@ class Seller:
     """A selling rule with its market."""
 
     def clear(
-        self, period: int, stock: list[int], reports: list[tuple[float, int]], seed: int, threads: int
+        self,
+        period: int,
+        stock: list[int],
+        reports: list[tuple[float, int]],
+        seed: int,
+        threads: int,
     ) -> tuple[list[tuple[int, int, float]], list[int]]:
         """Each winner's `(position, good, payment)`, and the stock left."""
 

@@ -1,0 +1,161 @@
+"""SciPy's distributions, named or given as objects, behind one interface."""
+
+import contextlib
+import functools
+import math
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from flexauction import _limits as limits
+from flexauction._errors import InputError
+from flexauction._records import Number, refusal, show, suggest, within
+
+_PARAMETER = Number(-limits.MAX_VALUE, limits.MAX_VALUE)
+_NEW_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "var": "variance"}
+
+
+@dataclass(frozen=True, repr=False)
+class SciPyDistribution:
+    """A SciPy distribution with valid parameters and a finite mean.
+
+    Those with a `name` in `scipy.stats` are equal if their `parameters` are; any other is equal
+    only to a wrapper of the same `source`.
+    """
+
+    source: Any = field(compare=False)
+    name: str | None = None
+    parameters: tuple[tuple[str, float], ...] = ()
+    _identity: int = 0
+
+    def __repr__(self) -> str:
+        if self.name is None:
+            return f"<SciPy {type(getattr(self.source, 'dist', self.source)).__name__}>"
+        return f"scipy.stats.{self.name}({', '.join(f'{k}={v:g}' for k, v in self.parameters)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.name is None:
+            return from_object, (self.source,)
+        return _named, (self.name, self.parameters)
+
+    @functools.cached_property
+    def discrete(self) -> bool:
+        """Whether it is made of atoms."""
+        kinds = type(getattr(self.source, "dist", self.source)).__mro__
+        return any(kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in kinds)
+
+    @functools.cached_property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        low, high = self.call("support").tolist()
+        return low, high
+
+    @functools.cached_property
+    def mean(self) -> float:
+        """The mean."""
+        return float(self.call("mean"))
+
+    def call(self, method: str, *points: ArrayLike) -> NDArray[np.float64]:
+        """Calls a method by the name it has on a frozen distribution."""
+        if hasattr(self.source, "ccdf"):
+            method = _NEW_NAMES.get(method, method)
+        with _contained(f"{self!r}: {method}"):
+            return np.asarray(getattr(self.source, method)(*points), dtype=np.float64)
+
+
+@contextlib.contextmanager
+def _contained(action: str) -> Iterator[None]:
+    """Silences SciPy's warnings, whose NaNs callers check for, and restates its exceptions."""
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            yield
+    except Exception as error:
+        raise InputError(f"{action} fails in SciPy ({error}); check the parameters") from error
+
+
+def _checked(made: SciPyDistribution) -> SciPyDistribution:
+    support = made.call("support")
+    if support.shape != (2,):
+        raise InputError(f"{made!r} has arrays for parameters; give one distribution, or a cycle")
+    if np.isnan(support).any():
+        raise InputError(f"{made!r} has parameters out of range; see SciPy's page on it")
+    if not math.isfinite(made.mean):
+        raise InputError(f"{made!r} has no finite mean; choose a lighter tail")
+    if abs(made.mean) > limits.MAX_VALUE:
+        raise InputError(f"{made!r} has mean {made.mean:g}; the limit is {limits.MAX_VALUE:g}")
+    return made
+
+
+@functools.cache
+def _catalogue() -> dict[str, Any]:
+    from scipy import stats
+
+    kinds = (stats.rv_continuous, stats.rv_discrete)
+    return {name: item for name, item in vars(stats).items() if isinstance(item, kinds)}
+
+
+def _parameter_names(family: Any) -> list[str]:
+    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
+    return [*shapes, "loc", *(["scale"] if hasattr(family, "pdf") else [])]
+
+
+@functools.lru_cache(maxsize=256)
+def _named(name: str, parameters: tuple[tuple[str, float], ...]) -> SciPyDistribution:
+    with _contained(name):
+        source = _catalogue()[name](**dict(parameters))
+    return _checked(SciPyDistribution(source, name, parameters))
+
+
+def from_table(table: Mapping[Any, Any]) -> SciPyDistribution:
+    """Reads `{scipy = "gamma", a = 2}`."""
+    name = table["scipy"]
+    if not isinstance(name, str):
+        raise InputError(f"scipy: {refusal(name, 'the name of a distribution in scipy.stats')}")
+    if name not in _catalogue():
+        cure = suggest(name, _catalogue())
+        raise InputError(f"scipy: {show(name)} is not a distribution in scipy.stats; {cure}")
+    keys = _parameter_names(_catalogue()[name])
+    unknown = [key for key in table if key != "scipy" and key not in keys]
+    faults = [f"unknown key {show(key)}; {suggest(key, keys)}" for key in unknown[:20]]
+    parameters = []
+    for key in keys:
+        if key in table:
+            try:
+                number = _PARAMETER.read(table[key])
+                parameters.append((key, int(number) if number.is_integer() else number))
+            except InputError as error:
+                faults += within(key, error.faults)
+        elif key not in ("loc", "scale"):
+            faults.append(f"{key}: is missing; SciPy's {name} needs it")
+    if faults:
+        raise InputError(faults)
+    return _named(name, tuple(parameters))
+
+
+def is_scipy(given: object) -> bool:
+    """Whether this is a SciPy distribution: frozen, unfrozen or new-style."""
+    if "scipy.stats" not in sys.modules or isinstance(given, type):
+        return False
+    return hasattr(given, "support") and (hasattr(given, "ccdf") or hasattr(given, "sf"))
+
+
+def from_object(source: Any) -> SciPyDistribution:
+    """Wraps an object for which `is_scipy` holds."""
+    if hasattr(source, "freeze"):
+        if source.numargs:
+            raise InputError(
+                f"SciPy's {source.name} needs parameters; call it with {source.shapes}"
+            )
+        source = source.freeze()
+    family: Any = getattr(source, "dist", None)
+    listed = _catalogue().get(getattr(family, "name", ""))
+    if listed is not None and type(listed) is type(family) and listed.a == family.a:
+        given = dict(zip(_parameter_names(family), source.args, strict=False)) | source.kwds
+        if listed.b == family.b and all(np.isscalar(x) and np.isfinite(x) for x in given.values()):
+            return from_table({"scipy": family.name, **given})
+    return _checked(SciPyDistribution(source, _identity=id(source)))

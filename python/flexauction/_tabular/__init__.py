@@ -1,0 +1,21 @@
+"""The one reader and the one writer of tables. This imports Polars, so import it on demand."""
+
+from flexauction._tabular.dialect import Dialect, DialectFlags, flag, quoted
+from flexauction._tabular.reader import Bids, Column, Table, TableSource, read_bids, read_table
+from flexauction._tabular.writer import check_table_path, csv_text, write_table
+
+__all__ = [
+    "Bids",
+    "Column",
+    "Dialect",
+    "DialectFlags",
+    "Table",
+    "TableSource",
+    "check_table_path",
+    "csv_text",
+    "flag",
+    "quoted",
+    "read_bids",
+    "read_table",
+    "write_table",
+]

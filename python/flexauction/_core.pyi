@@ -1,6 +1,6 @@
 """The Rust core. Periods count from 1 and tiers from 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal, final
 
 import numpy as np
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
+# `(profiles, replicates, seed, repeat)` samples; `(cells, upper, cut)` enumerates.
+_Method = tuple[int, int, int, int] | tuple[int, bool, float]
+_Share = tuple[list[_Floats], list[float]]
 
 VERSION: str
 PAYMENT_BITS: int
@@ -46,6 +49,19 @@ class Model:
     @property
     def cycle(self) -> int:
         """Periods after which everything repeats; at most all of them."""
+
+    @property
+    def has_lone_buyers(self) -> bool:
+        """Whether no period can have two buyers."""
+
+    def is_discrete(self) -> bool:
+        """Whether all scores take finitely many values."""
+
+    def contenders(self, period: int) -> float:
+        """The expected number of buyers with a positive score."""
+
+    def moments(self, tier: int | None) -> tuple[_Floats, int]:
+        """Rows `(mean, variance, most)` of a tier's supply or of the arrivals, and their `each`."""
 
     def evaluate(
         self,
@@ -105,3 +121,84 @@ class Seller:
         `(sales, upgrades, stock, low, high)` a period and tier. The last two are the words of the
         payments' sum, in units of `2**-PAYMENT_BITS`.
         """
+
+@final
+class Tables:
+    """A backward pass over the stocks within `caps`.
+
+    It keeps every `strides[0]`-th table and recomputes the others. A repeating market stops being
+    recomputed once that adds a relative error of at most `patience`.
+    """
+
+    def __new__(
+        cls, model: Model, caps: list[int], method: _Method, strides: list[int], patience: float
+    ) -> Tables: ...
+    @property
+    def periods(self) -> int: ...
+    @property
+    def remaining(self) -> int:
+        """The period of the next step; 0 once finished."""
+
+    @property
+    def value(self) -> float:
+        """The expected objective, once finished."""
+
+    @property
+    def rows(self) -> int:
+        """How many tables `export` has."""
+
+    def ledger(self) -> _Floats:
+        """Rows of `(bound, roughness, replicates...)`, whose errors are independent."""
+
+    def advance(
+        self,
+        seconds: float,
+        threads: int,
+        progress: Callable[[int], object] | None = None,
+        shares: list[_Share] | None = None,
+    ) -> None:
+        """Steps back for about `seconds`, at least once. `progress` gets the periods done."""
+
+    def task(self) -> tuple[_Floats, list[int]] | None:
+        """The table and probes that `share` needs for the next step, if it can be shared."""
+
+    def set_probes(self, stocks: NDArray[np.uint32]) -> None:
+        """Sets the stocks at which sampling error is measured, by period, draw and tier."""
+
+    def draw_probes(self, runs: int, rows: int, threads: int) -> NDArray[np.uint32]:
+        """Simulates finished tables for such stocks."""
+
+    def continuation(self, period: int, stock: list[int], threads: int) -> float: ...
+    def seller(self) -> Seller: ...
+    def header(self) -> _Floats:
+        """The state of the pass, apart from its tables."""
+
+    def export(self, first: int, count: int) -> _Floats:
+        """Tables from `first` on, each with two numbers of offset in front."""
+
+    def restore(self, header: _Floats, chunks: Iterable[_Floats]) -> None:
+        """Takes back a header and all exported tables."""
+
+def share(
+    model: Model,
+    caps: list[int],
+    method: _Method,
+    period: int,
+    table: _Floats,
+    probes: list[int],
+    part: tuple[int, int],
+    threads: int,
+) -> _Share:
+    """Part `part[0]` of `part[1]` of one period's expectation over bids."""
+
+def tree_size(model: Model, period: int, cells: int, cut: float) -> tuple[float, int]:
+    """The most nodes, and the depth, of a period's tree of reports."""
+
+def simd() -> str:
+    """The vector instructions in use."""
+
+def peak_rate(rounds: int) -> float:
+    """Pairs of an integer add and a max that one core does a second, in registers."""
+
+def sweep_rate(caps: list[int], tier: int, rounds: int) -> float:
+    """States that one core updates a second in sweeps for buyers of `tier`."""

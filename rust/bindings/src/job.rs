@@ -57,3 +57,13 @@ pub fn run<T: Send>(
         })
     })
 }
+
+/// As [`run`], unless the work is `quick`: over sooner than a thread starts.
+pub fn run_unless<T: Send>(
+    quick: bool,
+    py: Python<'_>,
+    threads: usize,
+    work: impl FnOnce(&Watch) -> Result<T> + Send,
+) -> PyResult<T> {
+    if quick { work(&Watch::default()).map_err(raise) } else { run(py, threads, None, work) }
+}

@@ -3,8 +3,10 @@
 //! `python/flexauction/_core.pyi` documents every name here.
 
 mod job;
+mod machine;
 mod model;
 mod seller;
+mod tables;
 
 use pyo3::prelude::*;
 
@@ -14,5 +16,11 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::PyModel>()?;
     module.add_class::<seller::PySeller>()?;
     module.add("PAYMENT_BITS", flexauction_core::simulation::PAYMENT_BITS)?;
+    module.add_class::<tables::PyTables>()?;
+    module.add_function(wrap_pyfunction!(tables::share, module)?)?;
+    module.add_function(wrap_pyfunction!(tables::tree_size, module)?)?;
+    module.add_function(wrap_pyfunction!(machine::simd, module)?)?;
+    module.add_function(wrap_pyfunction!(machine::peak_rate, module)?)?;
+    module.add_function(wrap_pyfunction!(machine::sweep_rate, module)?)?;
     Ok(())
 }

@@ -7,7 +7,7 @@ use flexauction_core::law::{Law, Placement, Shapes};
 use flexauction_core::model::{Model, Schedule, Tier};
 use flexauction_core::watch::require;
 use numpy::ndarray::ArrayView1;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
@@ -115,6 +115,40 @@ impl PyModel {
     #[getter]
     fn cycle(&self) -> usize {
         self.0.cycle()
+    }
+
+    #[getter]
+    fn has_lone_buyers(&self) -> bool {
+        self.0.has_lone_buyers()
+    }
+
+    fn is_discrete(&self) -> bool {
+        let discrete = |law| Law::new(&self.0.shapes, law, None).is_discrete();
+        self.0.tiers.iter().all(|tier| tier.law.entries.iter().all(discrete))
+    }
+
+    fn contenders(&self, period: usize) -> PyResult<f64> {
+        Self::check_period(&self.0, period)?;
+        let demand = self.0.demand(period);
+        let chances =
+            demand.laws.iter().zip(&demand.shares).map(|(law, share)| share * law.tail(0.0));
+        Ok(demand.arrivals.mean() * chances.sum::<f64>())
+    }
+
+    fn moments<'py>(
+        &self,
+        py: Python<'py>,
+        tier: Option<usize>,
+    ) -> PyResult<(Bound<'py, PyArray2<f64>>, usize)> {
+        let counts = match tier {
+            None => &self.0.arrivals,
+            Some(tier) => &self.0.tiers.get(tier).ok_or_else(malformed)?.supply,
+        };
+        let row = |count: &Count| {
+            [count.mean(), count.variance(), count.most().map_or(f64::INFINITY, |n| n as f64)]
+        };
+        let rows: Vec<f64> = counts.entries.iter().flat_map(row).collect();
+        Ok((rows.into_pyarray(py).reshape([counts.entries.len(), 3])?, counts.each))
     }
 
     fn evaluate<'py>(

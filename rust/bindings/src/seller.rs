@@ -6,7 +6,7 @@ use flexauction_core::model::Model;
 use flexauction_core::policy::Policy;
 use flexauction_core::seller::{Interim, Seller, Shop};
 use flexauction_core::simulation::{Request, Tally};
-use flexauction_core::watch::{Result, Watch, require};
+use flexauction_core::watch::require;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 
@@ -36,20 +36,6 @@ impl PySeller {
             .and(require(tier < tiers, "a tier is out of range"))
             .map_err(raise)
     }
-
-    fn run<T: Send>(
-        &self,
-        py: Python<'_>,
-        quick: bool,
-        threads: usize,
-        work: impl FnOnce(&Watch) -> Result<T> + Send,
-    ) -> PyResult<T> {
-        if quick {
-            work(&Watch::default()).map_err(raise)
-        } else {
-            job::run(py, threads, None, work)
-        }
-    }
 }
 
 fn words(tally: &Tally) -> [u64; 5] {
@@ -73,7 +59,7 @@ impl PySeller {
         require(reports.iter().all(|r| r.0.is_finite()), "a bid is not finite").map_err(raise)?;
         let quick = reports.len() <= FEW_BIDS && self.0.is_ready(period);
         let clear = |watch: &_| self.0.clear(period, &mut stock, &reports, seed, watch);
-        let awards = self.run(py, quick, threads, clear)?;
+        let awards = job::run_unless(quick, py, threads, clear)?;
         Ok((awards.iter().map(|award| (award.bid, award.good, award.payment)).collect(), stock))
     }
 
@@ -85,7 +71,9 @@ impl PySeller {
         threads: usize,
     ) -> PyResult<Vec<f64>> {
         self.check(period, Some(&stock), 0)?;
-        self.run(py, self.0.is_ready(period), threads, |watch| self.0.prices(period, &stock, watch))
+        job::run_unless(self.0.is_ready(period), py, threads, |watch| {
+            self.0.prices(period, &stock, watch)
+        })
     }
 
     #[allow(clippy::too_many_arguments)]

@@ -46,6 +46,20 @@ impl Pmf {
         self.chances.iter().enumerate().map(|(i, &chance)| (self.first + i, chance))
     }
 
+    /// Clips the tail as far as lowers the mean by at most `allowance`, and returns by how much.
+    pub fn cut(&mut self, allowance: f64) -> f64 {
+        let (mut most, mut above, mut lost) = (self.last(), 0.0, 0.0);
+        for &chance in self.chances[1..].iter().rev() {
+            above += chance;
+            if lost + above > allowance {
+                break;
+            }
+            (most, lost) = (most - 1, lost + above);
+        }
+        self.clip(most);
+        lost
+    }
+
     /// Moves the chance of every count above `most` to `most`.
     pub fn clip(&mut self, most: usize) {
         self.first = self.first.min(most);
@@ -123,6 +137,11 @@ impl Count {
             Self::Binomial { trials, .. } => Some(*trials),
             _ => None,
         }
+    }
+
+    /// Whether the count is never above 1.
+    pub fn is_lone(&self) -> bool {
+        self.most().is_some_and(|most| most <= 1)
     }
 
     /// The distribution of how many remain when each is kept with chance `keep`.

@@ -141,6 +141,19 @@ impl Model {
         demand.laws.extend(self.tiers.iter().map(|tier| law(tier, floor)));
     }
 
+    /// Whether no period can have two buyers.
+    pub fn has_lone_buyers(&self) -> bool {
+        self.arrivals.entries.iter().all(Count::is_lone)
+    }
+
+    /// The largest mean positive score of any tier, in a spread of periods; 1 if there is none.
+    pub fn typical_score(&self) -> f64 {
+        let cycle = self.cycle();
+        let laws = (1..=cycle).step_by(cycle.div_ceil(16)).flat_map(|t| self.demand(t).laws);
+        let means = laws.map(|law| law.gain(0.0) / law.tail(0.0)).filter(|mean| mean.is_normal());
+        means.reduce(f64::max).unwrap_or(1.0)
+    }
+
     /// The number of periods after which everything repeats, or all periods if that is fewer.
     pub fn cycle(&self) -> usize {
         let tiers = self.tiers.iter();

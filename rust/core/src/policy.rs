@@ -64,6 +64,13 @@ pub trait Rule: Sync {
 
     /// Picks the winners of `bids`, takes their goods from `stock`, and appends their awards.
     fn clear(&self, auction: Auction, scratch: &mut Self::Scratch) -> Result<()>;
+
+    /// As [`Rule::clear`], for bids drawn from the market's own laws. Unless the model has ties,
+    /// these never tie, which a rule may use to be faster.
+    #[inline]
+    fn clear_drawn(&self, auction: Auction, scratch: &mut Self::Scratch) -> Result<()> {
+        self.clear(auction, scratch)
+    }
 }
 
 /// One period's auction: the inputs and outputs of [`Rule::clear`].

@@ -144,7 +144,7 @@ impl Block<'_> {
                 awards.clear();
                 if !bids.is_empty() {
                     let (bids, awards) = (&bids, &mut awards);
-                    rule.clear(
+                    rule.clear_drawn(
                         Auction { period, demand, bids, stock, awards, watch },
                         &mut scratch,
                     )?;

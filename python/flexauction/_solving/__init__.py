@@ -1,0 +1,71 @@
+"""From scores to a solved policy."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from flexauction import _core
+from flexauction._archive import Array
+from flexauction._scores import Scored
+from flexauction._solving import passes, pooled, repaired
+from flexauction._solving.choosing import choose
+from flexauction._solving.costs import Costs
+from flexauction._solving.forecasting import forecast_tables
+from flexauction._solving.refining import Refinement
+from flexauction._solving.runner import Runner
+from flexauction._solving.solution import Engine, Forecast, Settings, Solution
+
+METHODS = ("auto", "exact", "sampled", "pooled")
+
+# If the largest caps that fit are estimated to lose this share, `auto` does better with `pooled`.
+_POOLED_LOSS = 0.01
+
+
+def solve_scored(scored: Scored, settings: Settings) -> Solution:
+    """Solves by the method that `settings` ask for."""
+    if scored.observed is not None:
+        # Part of the error goes to the simulation of a repaired mechanism.
+        table_settings = dataclasses.replace(settings, tol=0.7 * settings.tol)
+    else:
+        table_settings = settings
+    refinement = choose(scored, table_settings, Costs(scored, settings.memory))
+    if isinstance(refinement, str):
+        return _pooled(scored, settings, refinement)
+    runner, observed = Runner(scored, settings), None
+    if scored.observed is not None:
+        costs = Costs(scored.observed, settings.memory)
+        observed = Refinement(scored.observed, settings, refinement.method, costs).solve(runner).upper_bound
+    solution = refinement.solve(runner)
+    if settings.method == "auto" and solution.shortfall and refinement.cap_loss > _POOLED_LOSS * solution.value:
+        del solution, runner
+        return _pooled(scored, settings, "the largest stock caps that fit lose too much")
+    runner.save()
+    if observed is None:
+        return solution
+    return repaired.correct(solution, observed, settings, scored.arguments["periods"])
+
+
+def _pooled(scored: Scored, settings: Settings, reason: str) -> Solution:
+    solution = pooled.solve_pooled(scored, settings)
+    if settings.method == "pooled":
+        return solution
+    return dataclasses.replace(solution, details={"chosen as": reason, **solution.details})
+
+
+def forecast(scored: Scored, settings: Settings) -> Forecast:
+    """What `solve_scored` is expected to do and to take."""
+    costs = Costs(scored, settings.memory)
+    refinement = choose(scored, settings, costs)
+    if not isinstance(refinement, str):
+        return forecast_tables(scored, settings, costs, refinement)
+    seconds, memory = pooled.estimate_pooled(scored, settings)
+    reason = refinement if settings.method == "auto" else None
+    return Forecast("pooled", seconds, int(memory), passes.count_states(costs.stock), reason)
+
+
+def restore_engine(method: str, model: _core.Model, facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> Engine:
+    """The engine whose `state` gave these facts and arrays."""
+    if method == "pooled":
+        return pooled.restore(model, facts, arrays)
+    recipe = passes.Recipe.from_facts(facts)
+    return passes.TableEngine(passes.restore(model, recipe, arrays), recipe)

@@ -1,0 +1,60 @@
+"""Picks the method, and refuses a table that cannot be built."""
+
+import dataclasses
+
+from flexauction import _units
+from flexauction._errors import InputError
+from flexauction._scores import Scored
+from flexauction._solving.costs import Costs
+from flexauction._solving.refining import LONGEST_SECONDS, Refinement
+from flexauction._solving.solution import Settings
+
+# An exact answer is worth this much more time than a sampled one: a factor, and seconds on top.
+_EXACT_FACTOR = 2.0
+_EXACT_SECONDS = 0.1
+# `auto` turns to `pooled` when tables would take longer than this at the usual `tol`.
+_SLOW_SECONDS = 300.0
+_USUAL_TOL = 1e-3
+
+
+def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str:
+    """The table solve to run, or else the reason to use `pooled`."""
+    if settings.method == "pooled":
+        return "it was asked for"
+    refinement = _cheapest(scored, settings, costs)
+    least, is_auto = refinement.least(), settings.method == "auto" and settings.profiles is None
+    if is_auto:
+        usual = refinement
+        if settings.tol < _USUAL_TOL:
+            usual = _cheapest(scored, dataclasses.replace(settings, tol=_USUAL_TOL), costs)
+        goal = usual.goal()
+        table = f"a table of {_units.count(goal.states)} states"
+        if not costs.fits(goal):
+            return f"{table} needs {_units.size(costs.memory(goal))}, over the limit of {_units.size(costs.limit())}"
+        if (seconds := usual.seconds() * costs.unsettled()) > _SLOW_SECONDS:
+            return f"{table} would take {_units.duration(seconds)} of processor time"
+    elif not costs.fits(least):
+        raise InputError(
+            f"the table has {_units.count(least.states)} states and needs "
+            f"{_units.size(costs.memory(least))}, over the limit of {_units.size(costs.limit())}; "
+            'use method="pooled", merge tiers, hold less stock, or raise `memory`'
+        )
+    elif refinement.method == "exact" and (seconds := refinement.seconds() * costs.unsettled()) > LONGEST_SECONDS:
+        raise InputError(
+            f'method: "exact" would take {_units.duration(seconds)} of processor time; '
+            'use "sampled" or "pooled", or loosen `tol`'
+        )
+    return refinement
+
+
+def _cheapest(scored: Scored, settings: Settings, costs: Costs) -> Refinement:
+    if settings.method != "auto":
+        return Refinement(scored, settings, settings.method, costs)
+    if settings.profiles is not None and not costs.is_closed_form:
+        return Refinement(scored, settings, "sampled", costs)
+    exact = Refinement(scored, settings, "exact", costs)
+    if costs.is_closed_form or (seconds := exact.seconds()) <= _EXACT_SECONDS:
+        return exact
+    sampled = Refinement(scored, settings, "sampled", costs)
+    is_better = seconds <= _EXACT_FACTOR * sampled.seconds() + _EXACT_SECONDS
+    return exact if is_better and costs.fits(exact.goal()) else sampled

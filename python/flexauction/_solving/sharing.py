@@ -1,0 +1,80 @@
+"""Shares each period's profiles, or slices of its tree, among an executor's workers."""
+
+import hashlib
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from flexauction import _core, _machine, _workers
+from flexauction._archive import Array
+from flexauction._scores import Scored
+from flexauction._solving.passes import Grid, Recipe
+
+Share = tuple[list[Array], list[float]]
+
+# The units that the core splits a period into: slices of a tree, or batches of profiles.
+_MOST_SLICES = 16
+_BATCH = 64
+_KEPT_MODELS = 4
+
+# On a worker: the models it has been sent, by fingerprint.
+_models: dict[str, _core.Model] = {}
+
+
+def fingerprint(arguments: Mapping[str, Any]) -> str:
+    """A name for a model that changes with any of its numbers."""
+    digest = hashlib.sha256()
+    for key, item in sorted(arguments.items()):
+        digest.update(key.encode())
+        digest.update(np.ascontiguousarray(item, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def _work(name: str, arguments: dict[str, Any] | None, *task: Any) -> Share | None:
+    """Runs on a worker. It answers None if it needs the model's `arguments` first."""
+    model = _models.get(name)
+    if model is None:
+        if arguments is None:
+            return None
+        for stale in list(_models)[: 1 - _KEPT_MODELS]:
+            _models.pop(stale, None)
+        model = _models[name] = _core.Model(**arguments)
+    caps, method, period, table, probes, part = task
+    return _core.share(model, caps, method, period, table, probes, part, _machine.cores())
+
+
+class Cluster:
+    """An executor's workers, at work on one pass."""
+
+    def __init__(self, executor: Executor, scored: Scored, recipe: Recipe) -> None:
+        self._executor = executor
+        self._arguments = scored.arguments
+        self._name = fingerprint(scored.arguments)
+        self._recipe = recipe
+        method = recipe.method
+        if isinstance(method, Grid):
+            units = _MOST_SLICES
+        else:
+            units = max(method.replicates, method.profiles // _BATCH)
+        self._parts = min(units, _workers.count(executor))
+
+    def shares(self, period: int, table: Array, probes: list[int]) -> list[Share]:
+        """All parts of one period. There is one task, and so one copy of the table, a worker."""
+        task = list(self._recipe.caps), tuple(self._recipe.method), period, table, probes
+        found: dict[int, Share] = {}
+        for arguments in (None, self._arguments):
+            missing = [part for part in range(self._parts) if part not in found]
+            tasks = [(self._name, arguments, *task, (part, self._parts)) for part in missing]
+            shares = _workers.gather(self._executor, _work, tasks)
+            found |= {part: share for part, share in zip(missing, shares, strict=True) if share}
+        return [found[part] for part in range(self._parts)]
+
+
+def cluster_for(executor: Executor | None, scored: Scored, recipe: Recipe) -> Cluster | None:
+    """The workers for a pass; none for a closed form, which is quicker than sending its table."""
+    one_tier = len(recipe.caps) == 1 and isinstance(recipe.method, Grid)
+    if executor is None or one_tier or scored.model.has_lone_buyers:
+        return None
+    return Cluster(executor, scored, recipe)

@@ -1,0 +1,18 @@
+//! The sweep, `f'(y) = max(f(y), w + f(next(y)))`, on vectors chosen at run time.
+//!
+//! `next(y)` is stock `y` less one good of the worst tier in stock that the buyer accepts. One sweep
+//! for each buyer, in any order, gives equation (21) at every stock at once.
+
+mod buffer;
+mod lane;
+mod layout;
+mod peak;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+pub use buffer::{Scratch, Shared, Tile};
+pub use lane::{INTEGER_RANGE, Isa, Lane};
+pub use layout::Layout;
+pub use peak::{peak_rate, sweep_rate};
+pub use sweep::{LEAVES, Operands, Path};

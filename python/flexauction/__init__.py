@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from flexauction._errors import FlexauctionError, FlexauctionWarning, InputError
     from flexauction._market import Market, Tier
     from flexauction._market_file import load_market
+    from flexauction._mechanism import Mechanism, load_mechanism
+    from flexauction._results import Interim, Outcome, Runs
+    from flexauction._solve import solve
 
 _HOMES = {
     "Bernoulli": "_distributions",
@@ -33,14 +36,20 @@ _HOMES = {
     "FlexauctionWarning": "_errors",
     "Histogram": "_distributions",
     "InputError": "_errors",
+    "Interim": "_results",
     "Lognormal": "_distributions",
     "Market": "_market",
+    "Mechanism": "_mechanism",
     "NegBinomial": "_distributions",
+    "Outcome": "_results",
     "Pmf": "_distributions",
     "Poisson": "_distributions",
+    "Runs": "_results",
     "Tier": "_market",
     "Uniform": "_distributions",
     "load_market": "_market_file",
+    "load_mechanism": "_mechanism",
+    "solve": "_solve",
 }
 
 __all__ = [
@@ -53,14 +62,20 @@ __all__ = [
     "FlexauctionWarning",
     "Histogram",
     "InputError",
+    "Interim",
     "Lognormal",
     "Market",
+    "Mechanism",
     "NegBinomial",
+    "Outcome",
     "Pmf",
     "Poisson",
+    "Runs",
     "Tier",
     "Uniform",
     "load_market",
+    "load_mechanism",
+    "solve",
 ]
 
 if not TYPE_CHECKING:  # Type checkers would otherwise accept any misspelt name.

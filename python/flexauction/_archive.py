@@ -122,7 +122,14 @@ def reading(source: str | os.PathLike[str] | BinaryIO, kind: str) -> Iterator[Ar
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"{path}: cannot be read: {reason}; check the path") from error
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(
             f"{path or kind}: is not a well-formed {kind} ({error!r:.120}); solve again"
         ) from error

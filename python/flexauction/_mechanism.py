@@ -93,14 +93,18 @@ class Mechanism:
         """The inverse of `scores`: the least bid that scores above each, negatives counting as 0."""
         return self._evaluate("price", period, tier, "scores", scores)
 
-    def _evaluate(self, curve: Literal["score", "price"], period: int, tier: str, name: str, given: ArrayLike) -> Floats:
+    def _evaluate(
+        self, curve: Literal["score", "price"], period: int, tier: str, name: str, given: ArrayLike
+    ) -> Floats:
         with Arguments() as arguments:
             place = self._period(arguments, period), arguments.tier("tier", tier, self._tiers)
             points = arguments.numbers(name, given)
         flat = np.maximum(points.ravel(), 0.0 if curve == "price" else -np.inf)
         return self._solved.model.evaluate(curve, *place, flat).reshape(points.shape)
 
-    def clear(self, period: int, stock: Sequence[int], bids: Iterable[tuple[float, str]], seed: int = 0) -> Outcome:
+    def clear(
+        self, period: int, stock: Sequence[int], bids: Iterable[tuple[float, str]], seed: int = 0
+    ) -> Outcome:
         """Runs one period's auction on `(value, tier)` bids.
 
         `stock` is what is on hand, this period's supply included. Each winner pays the least bid
@@ -195,7 +199,9 @@ class Mechanism:
         solution = self._solved.solution
         bound = _units.rounded(self.upper_bound, self.error)
         if 2 * self.error < self.upper_bound - self.value < np.inf or self.method == "pooled":
-            bound += f" (a gap of {1 - self.value / (self.upper_bound or 1):.2%})" * bool(self.value)
+            bound += f" (a gap of {1 - self.value / (self.upper_bound or 1):.2%})" * bool(
+                self.value
+            )
         lines = {
             f"expected {self._objective()}": _units.uncertain(self.value, self.error),
             "upper bound": bound,

@@ -12,7 +12,9 @@ Simulated = tuple[Floats, NDArray[np.uint64]]
 """Totals by run and tallies by period and tier, as `_core.Seller.simulate` gives them."""
 
 
-def outcome(awards: list[tuple[int, int, float]], bids: int, left: list[int], tiers: Sequence[str]) -> Outcome:
+def outcome(
+    awards: list[tuple[int, int, float]], bids: int, left: list[int], tiers: Sequence[str]
+) -> Outcome:
     """The outcome in which only the bids in `awards` win."""
     goods: list[str | None] = [None] * bids
     payments = np.zeros(bids)

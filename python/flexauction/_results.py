@@ -51,7 +51,9 @@ class Outcome:
         """The outcome in a line."""
         winners = len(self.goods) - self.goods.count(None)
         paid = f"paying {self.payments.sum():.10g} in all"
-        return f"{winners:,} of {len(self.goods):,} bids win, {paid}; the stock left is {self.stock}"
+        return (
+            f"{winners:,} of {len(self.goods):,} bids win, {paid}; the stock left is {self.stock}"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

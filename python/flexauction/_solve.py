@@ -40,7 +40,9 @@ def read_settings(
         None if checkpoint is None else as_path(checkpoint),
     )
     if profiles is not None and method in ("exact", "pooled"):
-        arguments.faults.append(f'profiles: method "{method}" samples none; leave it out, or use "sampled"')
+        arguments.faults.append(
+            f'profiles: method "{method}" samples none; leave it out, or use "sampled"'
+        )
     return settings
 
 
@@ -95,4 +97,6 @@ def solve(
     for caution in cautions:
         warnings.warn(caution, FlexauctionWarning, stacklevel=2)
     tiers = tuple(tier.name for tier in market.tiers)
-    return Mechanism(Solved(solution, scored.model, scored.arguments, tiers, market), settings.threads)
+    return Mechanism(
+        Solved(solution, scored.model, scored.arguments, tiers, market), settings.threads
+    )

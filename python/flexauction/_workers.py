@@ -17,7 +17,9 @@ def count(executor: futures.Executor) -> int:
     return int(getattr(executor, "_max_workers", None) or _machine.cores())
 
 
-def gather(executor: futures.Executor, call: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+def gather(
+    executor: futures.Executor, call: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+) -> list[T]:
     """The result of `call(*task)` for each task, in order."""
     pending: list[futures.Future[T]] = []
     try:

@@ -34,9 +34,17 @@ def solve_scored(scored: Scored, settings: Settings) -> Solution:
     runner, observed = Runner(scored, settings), None
     if scored.observed is not None:
         costs = Costs(scored.observed, settings.memory)
-        observed = Refinement(scored.observed, settings, refinement.method, costs).solve(runner).upper_bound
+        observed = (
+            Refinement(scored.observed, settings, refinement.method, costs)
+            .solve(runner)
+            .upper_bound
+        )
     solution = refinement.solve(runner)
-    if settings.method == "auto" and solution.shortfall and refinement.cap_loss > _POOLED_LOSS * solution.value:
+    if (
+        settings.method == "auto"
+        and solution.shortfall
+        and refinement.cap_loss > _POOLED_LOSS * solution.value
+    ):
         del solution, runner
         return _pooled(scored, settings, "the largest stock caps that fit lose too much")
     runner.save()
@@ -63,7 +71,9 @@ def forecast(scored: Scored, settings: Settings) -> Forecast:
     return Forecast("pooled", seconds, int(memory), passes.count_states(costs.stock), reason)
 
 
-def restore_engine(method: str, model: _core.Model, facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> Engine:
+def restore_engine(
+    method: str, model: _core.Model, facts: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> Engine:
     """The engine whose `state` gave these facts and arrays."""
     if method == "pooled":
         return pooled.restore(model, facts, arrays)

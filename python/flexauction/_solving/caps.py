@@ -83,7 +83,9 @@ class Ladder:
         gain = abs(self._values[-1] - self._values[-2])
         if gain <= noise:
             return gain
-        growth = ((self._offset + self._rungs[-1]) / (self._offset + self._rungs[-2])) ** self._decay()
+        growth = (
+            (self._offset + self._rungs[-1]) / (self._offset + self._rungs[-2])
+        ) ** self._decay()
         return gain / min(growth - 1, 4) if growth > 1.001 else math.inf
 
     def goal(self, tol: float) -> float:
@@ -94,7 +96,9 @@ class Ladder:
             return max([guess, *(rung * self._ratio for rung in self._rungs[-1:])])
         excess = max(1.0, loss / (tol * self._values[-1]))
         # The power grows with the caps, which the 1 allows for.
-        return float((self._offset + self._rungs[-1]) * excess ** (1 / (1 + self._decay())) - self._offset)
+        return float(
+            (self._offset + self._rungs[-1]) * excess ** (1 / (1 + self._decay())) - self._offset
+        )
 
     def next(self, tol: float) -> float:
         """The rung to try now. Every tier that can still grow does."""

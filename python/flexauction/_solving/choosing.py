@@ -39,7 +39,10 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
             f"{_units.size(costs.memory(least))}, over the limit of {_units.size(costs.limit())}; "
             'use method="pooled", merge tiers, hold less stock, or raise `memory`'
         )
-    elif refinement.method == "exact" and (seconds := refinement.seconds() * costs.unsettled()) > LONGEST_SECONDS:
+    elif (
+        refinement.method == "exact"
+        and (seconds := refinement.seconds() * costs.unsettled()) > LONGEST_SECONDS
+    ):
         raise InputError(
             f'method: "exact" would take {_units.duration(seconds)} of processor time; '
             'use "sampled" or "pooled", or loosen `tol`'

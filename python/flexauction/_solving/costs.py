@@ -49,13 +49,17 @@ class Stream(NamedTuple):
     def periods(self, horizon: int) -> Array:
         """For how many of the first `horizon` periods each entry holds."""
         cycles, rest = divmod(horizon, self.each * len(self.means))
-        return cycles * self.each + np.clip(rest - self.each * np.arange(len(self.means)), 0, self.each)
+        return cycles * self.each + np.clip(
+            rest - self.each * np.arange(len(self.means)), 0, self.each
+        )
 
     def totals(self, horizons: Array) -> Array:
         """The expected count up to each of `horizons`."""
         cycles, rest = np.divmod(horizons, self.each * len(self.means))
         sums = np.concatenate(([0.0], np.cumsum(self.means) * self.each))
-        return np.asarray(cycles * sums[-1] + np.interp(rest / self.each, np.arange(len(sums)), sums))
+        return np.asarray(
+            cycles * sums[-1] + np.interp(rest / self.each, np.arange(len(sums)), sums)
+        )
 
 
 class Costs:
@@ -88,7 +92,10 @@ class Costs:
         shares = np.array([0.25, 0.5, 0.75, 0.9, 0.99, 1.0])
         ends = np.unique(np.searchsorted(covered, shares * self.periods))
         counts = np.diff(covered[ends], prepend=0)
-        return [(int(order[end]) * self.arrivals.each + 1, float(n)) for end, n in zip(ends, counts, strict=True)]
+        return [
+            (int(order[end]) * self.arrivals.each + 1, float(n))
+            for end, n in zip(ends, counts, strict=True)
+        ]
 
     @functools.cached_property
     def contenders(self) -> float:
@@ -104,7 +111,9 @@ class Costs:
 
     def _tree(self, grid: Grid) -> tuple[float, int]:
         """Nodes in a mean period, and the greatest depth."""
-        sizes = [(_core.tree_size(self.model, t, grid.cells, grid.cut), n) for t, n in self._typical]
+        sizes = [
+            (_core.tree_size(self.model, t, grid.cells, grid.cut), n) for t, n in self._typical
+        ]
         return sum(size[0] * n for size, n in sizes) / self.periods, max(s[1] for s, _ in sizes)
 
     def seconds(self, caps: tuple[int, ...], method: Grid | Sample) -> float:
@@ -112,11 +121,16 @@ class Costs:
         states, tiers = float(min(count_states(caps), 10**30)), len(caps)
         # Past the caches, passes over floats wait on memory.
         far = 1 if states < 3e5 else 2.5
-        state, fixed = far * _SUPPLY_PASS * self._supply_passes(caps), _PERIOD * (1 + len(self.supply))
+        state, fixed = (
+            far * _SUPPLY_PASS * self._supply_passes(caps),
+            _PERIOD * (1 + len(self.supply)),
+        )
         if self.model.has_lone_buyers:
             is_uniform = self._arguments["curves"][2::5, 1].max() <= 2
             state += tiers * (far * _LONE_UNIFORM if is_uniform else _LONE_CURVED)
-            state += tiers * _ORDER_PASS * (self._arguments["ties"] and not self._arguments["welfare"])
+            state += (
+                tiers * _ORDER_PASS * (self._arguments["ties"] and not self._arguments["welfare"])
+            )
         elif isinstance(method, Sample):
             sweeps = method.profiles * min(self.contenders, sum(caps))
             state += _INTEGER_SWEEP * (sweeps + 10 * tiers) + _STORE
@@ -163,7 +177,9 @@ class Costs:
         """The pass that recomputes least within the budget; if none fits, the smallest."""
         whole = Recipe(caps, method, (1,), patience)
         budget = self.budget or DEFAULT_BUDGET
-        if self.memory(whole) <= (min(budget, _CLOSED_FORM_BUDGET) if self.is_closed_form else budget):
+        if self.memory(whole) <= (
+            min(budget, _CLOSED_FORM_BUDGET) if self.is_closed_form else budget
+        ):
             return whole
         nested = []
         for levels in range(2, max(3, self.periods.bit_length())):

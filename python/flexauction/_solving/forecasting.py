@@ -18,7 +18,9 @@ class _TooCostlyError(Exception):
     """The next pass is not worth running for a forecast."""
 
 
-def forecast_tables(scored: Scored, settings: Settings, costs: Costs, refinement: Refinement) -> Forecast:
+def forecast_tables(
+    scored: Scored, settings: Settings, costs: Costs, refinement: Refinement
+) -> Forecast:
     """The time and memory of `refinement`, which this uses up."""
     spent, pending = 0.0, 0.0
 
@@ -32,7 +34,9 @@ def forecast_tables(scored: Scored, settings: Settings, costs: Costs, refinement
 
     def charge(recipe: Recipe) -> None:
         nonlocal spent, pending
-        spent += pending * (refinement.latest[1].computed / costs.periods if refinement.latest else 1)
+        spent += pending * (
+            refinement.latest[1].computed / costs.periods if refinement.latest else 1
+        )
         pending = costs.seconds(recipe.caps, recipe.method)
         # A first pass over many periods is let through if the market may well settle early.
         hope = computed(recipe.states) if refinement.latest else costs.unsettled() ** 2
@@ -41,7 +45,9 @@ def forecast_tables(scored: Scored, settings: Settings, costs: Costs, refinement
 
     refinement.before_pass = charge
     try:
-        refinement.solve(Runner(scored, dataclasses.replace(settings, checkpoint=None, executor=None)))
+        refinement.solve(
+            Runner(scored, dataclasses.replace(settings, checkpoint=None, executor=None))
+        )
         seconds = spent + pending * computed(refinement.goal().states)
     except _TooCostlyError:
         seconds = spent + refinement.seconds() * computed(refinement.goal().states)

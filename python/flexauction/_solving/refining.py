@@ -42,7 +42,9 @@ class Refinement:
         self._scored, self._settings, self._costs = scored, settings, costs
         self._tol = settings.tol
         self._is_sampled = method == "sampled" and not scored.model.has_lone_buyers
-        self._is_gridded = not (self._is_sampled or costs.is_closed_form or scored.model.is_discrete())
+        self._is_gridded = not (
+            self._is_sampled or costs.is_closed_form or scored.model.is_discrete()
+        )
         self._ladder = Ladder(costs) if costs.supply else None
         self._caps = self._ladder.full if self._ladder else costs.stock
         self._cut = 1e-16
@@ -71,7 +73,9 @@ class Refinement:
             return 1
         buyers = max(1.0, self._costs.contenders * min(self._costs.periods, _LEAST_REPEAT))
         wanted = (0.2 / (math.sqrt(buyers) * self._tol)) ** (1 / _SOBOL_RATE)
-        return self._settings.profiles or _power_of_two(min(max(wanted, _LEAST_PROFILES), MAX_PROFILES))
+        return self._settings.profiles or _power_of_two(
+            min(max(wanted, _LEAST_PROFILES), MAX_PROFILES)
+        )
 
     def _method(self, size: int, upper: bool = False) -> Grid | Sample:
         if not self._is_sampled:
@@ -80,7 +84,9 @@ class Refinement:
         # Few periods need more replicates each, to estimate the error from enough of them.
         replicates = max(min(4 if periods >= 8 else 8 if periods >= 3 else 16, size), size >> 15)
         repeat = cycle * math.ceil(_LEAST_REPEAT / cycle)
-        return Sample(size, replicates, self._settings.seed, repeat if 4 * repeat <= periods else periods)
+        return Sample(
+            size, replicates, self._settings.seed, repeat if 4 * repeat <= periods else periods
+        )
 
     def _recipe(self, caps: tuple[int, ...], size: int, upper: bool = False) -> Recipe:
         return self._costs.recipe(caps, self._method(size, upper), self._patience)
@@ -88,11 +94,15 @@ class Refinement:
     def goal(self) -> Recipe:
         """The last pass, as now expected."""
         ladder = self._ladder
-        return self._recipe(ladder.caps(ladder.goal(self._cap_tol)) if ladder else self._caps, self._size)
+        return self._recipe(
+            ladder.caps(ladder.goal(self._cap_tol)) if ladder else self._caps, self._size
+        )
 
     def least(self) -> Recipe:
         """The smallest pass that could be the last."""
-        return self._recipe(self._ladder.caps(0), 2) if self._ladder else self._recipe(self._caps, 2)
+        return (
+            self._recipe(self._ladder.caps(0), 2) if self._ladder else self._recipe(self._caps, 2)
+        )
 
     def seconds(self) -> float:
         """The expected time of the whole solve, if the market does not settle."""
@@ -121,7 +131,9 @@ class Refinement:
         while True:
             rung = ladder.next(self._cap_tol)
             recipe = self._recipe(ladder.caps(rung), size)
-            if obstacle := self._obstacle(self._recipe(recipe.caps, min(self._size, _LEAST_PROFILES))):
+            if obstacle := self._obstacle(
+                self._recipe(recipe.caps, min(self._size, _LEAST_PROFILES))
+            ):
                 if self.latest is None:
                     raise InputError(f"the first table, of {recipe.states:,} states, {obstacle}")
                 self._shortfall = f"larger stock caps {obstacle}"
@@ -129,7 +141,9 @@ class Refinement:
             result = self._run(runner, recipe)
             ladder.record(rung, result.value)
             self._caps = recipe.caps
-            noise = max(min(result.bound, self._cap_tol * result.value / 4), _ROUNDING * result.value)
+            noise = max(
+                min(result.bound, self._cap_tol * result.value / 4), _ROUNDING * result.value
+            )
             self.cap_loss = 0.0 if recipe.caps == ladder.full else ladder.loss(noise)
             if self.cap_loss <= max(self._cap_tol, _ROUNDING) * result.value:
                 break
@@ -153,7 +167,9 @@ class Refinement:
         if self._is_gridded:
             size = min(_MOST_CELLS, math.ceil(1.1 * self._size * math.sqrt(min(ratio, 1e12))))
         else:
-            size = _power_of_two(min(self._size * min(ratio, 1e12) ** (1 / _SOBOL_RATE), MAX_PROFILES))
+            size = _power_of_two(
+                min(self._size * min(ratio, 1e12) ** (1 / _SOBOL_RATE), MAX_PROFILES)
+            )
         self._shortfall = "no finer grid or larger sample is offered; loosen `tol`"
         while size > self._size and (obstacle := self._obstacle(self._recipe(self._caps, size))):
             self._shortfall = f"a closer answer {obstacle}"
@@ -163,7 +179,9 @@ class Refinement:
     def solve(self, runner: Runner) -> Solution:
         """Runs the passes."""
         scored, fixed_size = self._scored, self._settings.profiles is not None
-        pilot = min(self._size, _PILOT_PROFILES * (2 if self._ladder else 1) if self._is_sampled else 3)
+        pilot = min(
+            self._size, _PILOT_PROFILES * (2 if self._ladder else 1) if self._is_sampled else 3
+        )
         if self._ladder:
             self._grow_caps(runner, self._ladder, pilot)
         cap_shortfall, probes = self._shortfall, None
@@ -186,8 +204,12 @@ class Refinement:
         engine = TableEngine(runner.tables(scored, recipe, probes), recipe)
         shortfall = cap_shortfall
         if error > self._tol * value and not fixed_size:
-            shortfall = shortfall or self._shortfall or "rounding and cut tails exceed it; loosen `tol`"
-        return Solution(engine, self.method, value, error, value + error, self._details(recipe), shortfall)
+            shortfall = (
+                shortfall or self._shortfall or "rounding and cut tails exceed it; loosen `tol`"
+            )
+        return Solution(
+            engine, self.method, value, error, value + error, self._details(recipe), shortfall
+        )
 
     def _details(self, recipe: Recipe) -> dict[str, str]:
         details = {"states": f"{recipe.states:,}"}

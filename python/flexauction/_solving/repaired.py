@@ -25,7 +25,12 @@ def correct(bent: Solution, bound: float, settings: Settings, periods: int) -> S
     while True:
         report = _progress.reporter("measuring the repair", runs * periods, len(excess) * periods)
         totals, _ = bent.engine.seller.simulate(
-            len(excess), runs - len(excess), settings.seed, settings.threads, excess=True, progress=report
+            len(excess),
+            runs - len(excess),
+            settings.seed,
+            settings.threads,
+            excess=True,
+            progress=report,
         )
         excess = np.concatenate((excess, totals[:, 3]))
         noise = 1.96 * float(excess.std(ddof=1)) / math.sqrt(runs)
@@ -35,7 +40,9 @@ def correct(bent: Solution, bound: float, settings: Settings, periods: int) -> S
     value, error = bent.value + float(excess.mean()), bent.error + noise
     shortfall = bent.shortfall
     if noise > target and settings.profiles is None:
-        shortfall = shortfall or "repaired revenue is simulated, and more runs take too long; loosen `tol`"
+        shortfall = (
+            shortfall or "repaired revenue is simulated, and more runs take too long; loosen `tol`"
+        )
     return dataclasses.replace(
         bent,
         value=value,

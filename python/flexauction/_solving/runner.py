@@ -108,7 +108,11 @@ class Runner:
         if not self._settings.checkpoint:
             return
         start = time.monotonic()
-        facts: dict[str, Any] = {"solve": self._identity, "results": self._results, "probes": list(self._probes)}
+        facts: dict[str, Any] = {
+            "solve": self._identity,
+            "results": self._results,
+            "probes": list(self._probes),
+        }
         arrays: Arrays = [(f"probes/{n}", row) for n, row in enumerate(self._probes.values())]
         if self._latest:
             scored, recipe, tables = self._latest
@@ -128,8 +132,13 @@ class Runner:
                     f"is the checkpoint of a solve with another {' and '.join(changed)}; "
                     "repeat that solve, delete the file, or choose another path"
                 )
-            self._results = {key: Result._make(map(float, row)) for key, row in facts["results"].items()}
+            self._results = {
+                key: Result._make(map(float, row)) for key, row in facts["results"].items()
+            }
             self._probes = {key: archive[f"probes/{n}"] for n, key in enumerate(facts["probes"])}
             if latest := facts.get("latest"):
-                scored, recipe = self._markets[latest["market"]], Recipe.from_facts(latest["recipe"])
+                scored, recipe = (
+                    self._markets[latest["market"]],
+                    Recipe.from_facts(latest["recipe"]),
+                )
                 self._latest = scored, recipe, passes.restore(scored.model, recipe, archive)

@@ -15,6 +15,12 @@ _Share = tuple[list[_Floats], list[float]]
 VERSION: str
 PAYMENT_BITS: int
 
+def tabulate(numbers: _Floats, lengths: _Ints, welfare: bool) -> tuple[_Ints, _Floats, bool]:
+    """The `curves` (flat), `data` and `ties` of discrete distributions and histograms.
+
+    Each takes the next of `lengths` from `numbers`: its values or edges, then its chances.
+    """
+
 @final
 class Model:
     """A market as the core sees it: counts, shares and tabulated laws, by period.

@@ -7,12 +7,14 @@ mod machine;
 mod model;
 mod seller;
 mod tables;
+mod tabulate;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(tabulate::tabulate, module)?)?;
     module.add_class::<model::PyModel>()?;
     module.add_class::<seller::PySeller>()?;
     module.add("PAYMENT_BITS", flexauction_core::simulation::PAYMENT_BITS)?;

@@ -50,6 +50,19 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         ) from error
 
 
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuses a path that `atomic_write` would, before the work that fills the file."""
+    target = as_path(path)
+    # Opening a pipe just to try it would end its reader.
+    if os.path.isdir(target) or os.path.isfile(target) or not os.path.exists(target):
+        with contextlib.suppress(_TrialError), atomic_write(target):
+            raise _TrialError
+
+
+class _TrialError(Exception):
+    """Abandons a write."""
+
+
 @contextlib.contextmanager
 def _replacing(target: Path) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")

@@ -1,0 +1,21 @@
+"""The command line. Its modules import NumPy, SciPy, pydantic and Polars only inside functions."""
+
+from collections.abc import Sequence
+
+# In the order of `--help`. Each is the function of that name in the module of that name.
+COMMANDS = (
+    "solve",
+    "schema",
+)
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command, and returns its exit status."""
+    try:
+        from flexauction._cli.running import run
+
+        return run(COMMANDS, argv)
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,0 +1,91 @@
+"""Arguments and options that several commands take.
+
+A command takes all the options of `solve` through one parameter, `options: SolveOptions`.
+"""
+
+import contextlib
+import functools
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+MarketFile = Annotated[
+    Path, typer.Argument(metavar="MARKET", help="A market file, in TOML or JSON.", readable=False)
+]
+MechanismFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A saved mechanism, or a market file to solve first.", readable=False
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Runs = Annotated[int, typer.Option("--runs", metavar="N", help="Runs of the whole horizon.")]
+
+
+def output_option(text: str) -> Any:
+    """The option `-o FILE`, with its help."""
+    return typer.Option("--output", "-o", metavar="FILE", help=text, readable=False)
+
+
+def _solving(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Solving", readable=False)
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    """The options that decide what a solve does."""
+
+    method: Annotated[str, _solving("--method", "NAME", "auto, exact, sampled or pooled.")] = "auto"
+    tol: Annotated[float, _solving("--tol", "X", "The relative error to reach.")] = 1e-3
+    profiles: Annotated[
+        int | None, _solving("--profiles", "N", "Profiles to sample a period, in place of --tol.")
+    ] = None
+    seed: Annotated[int, _solving("--seed", "N", "Seeds everything random.")] = 0
+    threads: Annotated[
+        int | None, _solving("--threads", "N", "Threads to use; by default, one a core.")
+    ] = None
+    memory: Annotated[
+        str | None, _solving("--memory", "SIZE", "A budget for tables, such as 512MiB.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those options, as `solve` takes them."""
+        return {name: getattr(self, name) for name in PlanOptions.__dataclass_fields__}
+
+
+@dataclass(frozen=True)
+class ClusterOptions(PlanOptions):
+    """Those, and where the work is done."""
+
+    scheduler: Annotated[
+        str | None, _solving("--scheduler", "ADDRESS", "Share the work on this Dask cluster.")
+    ] = None
+
+    @functools.cached_property
+    def _connections(self) -> contextlib.ExitStack:
+        return contextlib.ExitStack()
+
+    @functools.cached_property
+    def executor(self) -> Executor | None:
+        """The scheduler's workers, if one is given. The first use connects."""
+        if self.scheduler is None:
+            return None
+        from flexauction._dask import connect
+
+        return self._connections.enter_context(connect(self.scheduler))
+
+    def close(self) -> None:
+        """Leaves the cluster."""
+        self._connections.close()
+
+
+@dataclass(frozen=True)
+class SolveOptions(ClusterOptions):
+    """All the options of `solve`."""
+
+    checkpoint: Annotated[
+        Path | None, _solving("--checkpoint", "FILE", "Keep progress here, and resume from it.")
+    ] = None

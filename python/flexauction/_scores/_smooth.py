@@ -41,7 +41,9 @@ class Smooth:
 
     def between(self, start: float, end: float) -> Floats:
         """The knots from `start` to `end`, with those two."""
-        return np.concatenate([[start], self.knots[(start < self.knots) & (self.knots < end)], [end]])
+        return np.concatenate(
+            [[start], self.knots[(start < self.knots) & (self.knots < end)], [end]]
+        )
 
 
 class Arc(NamedTuple):

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 
 # In the order of `--help`. Each is the function of that name in the module of that name.
 COMMANDS = (
+    "check",
     "solve",
+    "clear",
+    "simulate",
+    "example",
     "schema",
 )
 

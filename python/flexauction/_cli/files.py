@@ -35,13 +35,9 @@ def check_output(path: Path | None, *others: Path | None, table: bool = False) -
 
 def _is_same_file(first: Path, second: Path) -> bool:
     try:
-        return (first.is_file() and first.samefile(second)) or _is_same_name(first, second)
-    except (OSError, ValueError):
-        return False
-
-
-def _is_same_name(first: Path, second: Path) -> bool:
-    return not first.exists() and os.path.realpath(first) == os.path.realpath(second)
+        return first.samefile(second) and first.is_file()
+    except OSError:  # Two outputs may name one file that is not there yet.
+        return os.path.realpath(first) == os.path.realpath(second)
 
 
 def read_options(options: PlanOptions) -> "Settings":
@@ -74,6 +70,15 @@ def open_market(path: Path) -> "Market":
     from flexauction import _archive, load_market, load_mechanism
 
     return load_mechanism(path).market if _archive.is_archive(path) else load_market(path)
+
+
+def outline(opened: "Market | Mechanism") -> tuple[int, tuple[str, ...]]:
+    """The periods and the tiers' names of what `open_file` found."""
+    from flexauction import Mechanism
+
+    if isinstance(opened, Mechanism):
+        return opened._periods, opened._solved.tiers
+    return opened.periods, tuple(tier.name for tier in opened.tiers)
 
 
 def solved(opened: "Market | Mechanism", path: Path, options: SolveOptions) -> "Mechanism":

@@ -13,7 +13,9 @@ def flattened(command: Callable[..., Any]) -> Callable[..., Any]:
 
     A group with a `close` method is closed when the command ends.
     """
-    own, shared, groups = [], [], {}
+    own: list[inspect.Parameter] = []
+    shared: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
     for name, parameter in inspect.signature(command).parameters.items():
         kind = parameter.annotation
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):

@@ -22,9 +22,7 @@ from flexauction._cli.progress import Bar
 from flexauction._errors import FlexauctionError
 from flexauction._units import printable
 
-__all__ = ["bar", "fail", "line", "note", "pairs", "print_json", "printable", "table", "warn"]
-
-_MOST_ROWS = 200
+MOST_ROWS = 200
 # Output for a file or a pipe is never wrapped.
 _UNWRAPPED = 100_000
 
@@ -74,7 +72,7 @@ def table(
     for index, name in enumerate(header):
         shown.add_column(_cell(name), justify="left" if index < left else "right", overflow="fold")
     rows = iter(rows)
-    for row in itertools.islice(rows, _MOST_ROWS):
+    for row in itertools.islice(rows, MOST_ROWS):
         shown.add_row(*map(_cell, row))
     _render(shown)
     if rest := sum(1 for _ in rows):

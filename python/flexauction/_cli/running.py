@@ -13,6 +13,7 @@ from flexauction import _progress
 from flexauction._cli import output
 from flexauction._cli.groups import flattened
 from flexauction._errors import FlexauctionError, FlexauctionWarning, InputError
+from flexauction._units import printable
 
 FAILED = 1
 BAD_INPUT = 2
@@ -76,7 +77,7 @@ def _report(error: BaseException) -> int:
         raise error
     if isinstance(error, InputError):
         # Joined afresh, so that a line break in users' text cannot pass for a fault of its own.
-        output.fail(*str(InputError(map(output.printable, error.faults))).split("\n"))
+        output.fail(*str(InputError(map(printable, error.faults))).split("\n"))
         return BAD_INPUT
     # A usage error. Its class is Click's in some releases of Typer, and Typer's own in others.
     if describe := getattr(error, "format_message", None):

@@ -128,6 +128,33 @@ class Seller:
         payments' sum, in units of `2**-PAYMENT_BITS`.
         """
 
+def price_list(model: Model, prices: _Floats, *, free_upgrades: bool, observed: bool) -> Seller:
+    """Sells at `prices`, which have a column a tier, and rows that follow the periods and repeat."""
+
+def repricing(model: Model, slotted: Seller) -> Seller:
+    """Sells buyer by buyer at the prices of `slotted`, whose market cuts each period into slots."""
+
+def separate(model: Model, sellers: list[Seller]) -> Seller:
+    """Sells each tier through its own seller of one tier."""
+
+@final
+class Histories:
+    """The supply and buyers that `Seller.simulate` meets in the first `periods` of these runs."""
+
+    def __new__(
+        cls, model: Model, first: int, runs: int, periods: int, seed: int, threads: int
+    ) -> Histories: ...
+    def events(self) -> _Floats:
+        """Rows `(run, period, tier, goods, value)` in order of run and time; a buyer has no goods."""
+
+    def earnings(
+        self, lists: list[list[float]], threads: int, *, free_upgrades: bool, observed: bool
+    ) -> list[float]:
+        """The objective, summed over the runs, under each list of one fixed price a tier."""
+
+    def hindsight(self, threads: int) -> _Floats:
+        """A row a run: the most that winners' scores, and their values, could sum to with salvage."""
+
 @final
 class Tables:
     """A backward pass over the stocks within `caps`.

@@ -2,6 +2,7 @@
 //!
 //! `python/flexauction/_core.pyi` documents every name here.
 
+mod baselines;
 mod job;
 mod machine;
 mod model;
@@ -18,6 +19,10 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::PyModel>()?;
     module.add_class::<seller::PySeller>()?;
     module.add("PAYMENT_BITS", flexauction_core::simulation::PAYMENT_BITS)?;
+    module.add_class::<baselines::PyHistories>()?;
+    module.add_function(wrap_pyfunction!(baselines::price_list, module)?)?;
+    module.add_function(wrap_pyfunction!(baselines::repricing, module)?)?;
+    module.add_function(wrap_pyfunction!(baselines::separate, module)?)?;
     module.add_class::<tables::PyTables>()?;
     module.add_function(wrap_pyfunction!(tables::share, module)?)?;
     module.add_function(wrap_pyfunction!(tables::tree_size, module)?)?;

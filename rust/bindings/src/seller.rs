@@ -21,12 +21,12 @@ type Matrix<'py, T> = Bound<'py, PyArray2<T>>;
 
 /// A policy with its market.
 #[pyclass(name = "Seller", module = "flexauction._core", frozen)]
-pub struct PySeller(Box<dyn Seller>);
+pub struct PySeller(pub Arc<dyn Seller>);
 
 impl PySeller {
     /// Offers `policy` to Python.
     pub fn new<P: Policy + Send + 'static>(model: Arc<Model>, policy: Arc<P>) -> Self {
-        Self(Box::new(Shop { model, policy }))
+        Self(Arc::new(Shop { model, policy }))
     }
 
     fn check(&self, period: usize, stock: Option<&[u32]>, tier: usize) -> PyResult<()> {

@@ -3,6 +3,7 @@
 //! Equation and lemma numbers are those of Navabi and Nayyar, doi:10.1109/TAC.2022.3184394.
 //! Periods count from 1 and tiers from 0, best first.
 
+pub mod baselines;
 pub mod blocks;
 pub mod clearing;
 pub mod count;

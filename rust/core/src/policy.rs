@@ -58,7 +58,7 @@ pub trait Policy: Sync {
 }
 
 /// Clears single periods.
-pub trait Rule: Sync {
+pub trait Rule: Send + Sync {
     /// Memory that one thread reuses from call to call.
     type Scratch: Default + Send;
 

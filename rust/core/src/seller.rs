@@ -40,6 +40,12 @@ pub struct Interim {
     pub seed: u64,
 }
 
+/// [`Rule::clear_drawn`] of any rule, with its own memory.
+pub type Clerk<'a> = Box<dyn FnMut(Auction) -> Result<()> + Send + 'a>;
+
+/// Any rule for a stretch of periods. It gives each thread a clerk.
+pub type Desk<'a> = Box<dyn Fn() -> Clerk<'a> + Send + Sync + 'a>;
+
 /// A [`Shop`] of any policy.
 pub trait Seller: Send + Sync {
     /// The market.
@@ -47,6 +53,9 @@ pub trait Seller: Send + Sync {
 
     /// Whether `period` can be cleared without first computing anything.
     fn is_ready(&self, period: usize) -> bool;
+
+    /// See [`Policy::stretch`]. Through it one policy can sell by way of others.
+    fn desk(&self, first: usize, watch: &Watch) -> Result<(Desk<'_>, usize)>;
 
     /// Clears reports of `(value, tier)` and takes the winners' goods from `stock`.
     fn clear(
@@ -84,6 +93,16 @@ impl<P: Policy + Send> Seller for Shop<P> {
 
     fn is_ready(&self, period: usize) -> bool {
         self.policy.is_ready(period)
+    }
+
+    fn desk(&self, first: usize, watch: &Watch) -> Result<(Desk<'_>, usize)> {
+        let (rule, last) = self.policy.stretch(first, watch)?;
+        let rule = Arc::new(rule);
+        let desk: Desk = Box::new(move || {
+            let (rule, mut scratch) = (rule.clone(), Default::default());
+            Box::new(move |auction| rule.clear_drawn(auction, &mut scratch))
+        });
+        Ok((desk, last))
     }
 
     fn clear(

@@ -1,0 +1,81 @@
+//! Posted prices that change with the time and after each sale.
+//!
+//! For one buyer the optimal auction is a posted price. So cut each period into slots that hold at
+//! most one buyer, solve that market, and offer each buyer the price of the slot it arrives in.
+
+use std::sync::Arc;
+
+use crate::policy::{Auction, Award, Bid, Policy, Rule};
+use crate::random::Stream;
+use crate::seller::{Clerk, Desk, Seller};
+use crate::watch::{Result, Watch};
+
+/// Sells buyer by buyer, at the prices of a market with `slots` periods for each of this one's.
+pub struct Repricing {
+    /// The seller for that market. Within a period its values grow so as to undo its discount.
+    pub slotted: Arc<dyn Seller>,
+    /// Slots a period.
+    pub slots: usize,
+}
+
+/// Whole periods whose slots are ready.
+pub struct Stretch<'a> {
+    policy: &'a Repricing,
+    /// Each with the last slot that it serves.
+    desks: Vec<(Desk<'a>, usize)>,
+}
+
+impl Policy for Repricing {
+    type Stretch<'a> = Stretch<'a>;
+
+    fn stretch(&self, first: usize, watch: &Watch) -> Result<(Stretch<'_>, usize)> {
+        let (mut desks, mut covered) = (vec![], (first - 1) * self.slots);
+        while covered < first * self.slots {
+            let (desk, last) = self.slotted.desk(covered + 1, watch)?;
+            desks.push((desk, last));
+            covered = last;
+        }
+        Ok((Stretch { policy: self, desks }, covered / self.slots))
+    }
+
+    fn is_ready(&self, _: usize) -> bool {
+        false
+    }
+}
+
+impl<'a> Rule for Stretch<'a> {
+    type Scratch = (Vec<Option<Clerk<'a>>>, Vec<Award>);
+
+    fn clear(&self, auction: Auction, (clerks, won): &mut Self::Scratch) -> Result<()> {
+        let Auction { period, demand, bids, stock, awards, watch } = auction;
+        let Some(first) = bids.first() else { return Ok(()) };
+        let (slots, discount) = (self.policy.slots, self.policy.slotted.model().discount);
+        clerks.resize_with(self.desks.len(), || None);
+        // Buyers take distinct moments at random, and a slot has as few moments as hold them all.
+        let open = demand.arrivals.most().map_or(slots, |most| slots.min(most as usize)).max(1);
+        let each = bids.len().div_ceil(open);
+        let (mut moments, mut stream) = (0..open * each, Stream::new(first.luck.into()));
+        for (position, bid) in bids.iter().enumerate() {
+            let waiting = (bids.len() - position) as f64;
+            let comes =
+                |moment: &usize| stream.uniform() * ((open * each - moment) as f64) < waiting;
+            let place = moments.find(comes).map_or(open - 1, |moment| moment / each);
+            if bid.score <= 0.0 {
+                continue;
+            }
+            let slot = (period - 1) * slots + place + 1;
+            let desk = self.desks.partition_point(|&(_, last)| last < slot);
+            let weight = if discount < 1.0 { libm::pow(discount, place as f64) } else { 1.0 };
+            let bids = &[Bid { score: bid.score / weight, ..*bid }];
+            won.clear();
+            let clerk = clerks[desk].get_or_insert_with(&self.desks[desk].0);
+            clerk(Auction { period: slot, demand, bids, stock, awards: won, watch })?;
+            awards.extend(won.iter().map(|award| {
+                let threshold = award.threshold * weight;
+                let payment = demand.laws[bid.tier].price(threshold.max(0.0)).min(bid.value);
+                Award { bid: position, good: award.good, payment, threshold }
+            }));
+        }
+        Ok(())
+    }
+}

@@ -80,6 +80,12 @@ fn lagrange_weights(x: f64) -> [f64; BLEND] {
     })
 }
 
+/// A curve overflows only far above the support, where a bid and its score are the same.
+#[inline]
+fn finite_or(found: f64, given: f64) -> f64 {
+    if found.is_finite() { found } else { given }
+}
+
 /// A law ready to evaluate.
 #[derive(Clone, Copy, Debug)]
 pub struct Law<'a> {
@@ -136,7 +142,7 @@ impl<'a> Law<'a> {
         }
         let curve = self.shapes.curve(self.shape, Role::Score);
         match curve.knots.partition_point(|&knot| self.outward(knot) <= bid).checked_sub(1) {
-            Some(piece) => self.outward(curve.on(piece, self.inward(bid))),
+            Some(piece) => finite_or(self.outward(curve.on(piece, self.inward(bid))), bid),
             None => f64::NEG_INFINITY,
         }
     }
@@ -184,12 +190,13 @@ impl<'a> Law<'a> {
         if let Some(floor) = self.floor {
             return cost.max(floor);
         }
-        self.outward(self.mix(Role::Price, |curve| {
+        let price = self.mix(Role::Price, |curve| {
             match curve.knots.partition_point(|&knot| loses(self.outward(knot))).checked_sub(1) {
                 Some(piece) => curve.on(piece, self.inward(cost)),
                 None => curve.row(0)[1],
             }
-        }))
+        });
+        finite_or(self.outward(price), cost)
     }
 
     /// `E(score - cost)⁺`.

@@ -212,6 +212,56 @@ class Tables:
     def restore(self, header: _Floats, chunks: Iterable[_Floats]) -> None:
         """Takes back a header and all exported tables."""
 
+@final
+class Fluid:
+    """The best prices of the fluid relaxation, in which stock need suffice only on average."""
+
+    def __new__(cls, model: Model, threads: int) -> Fluid: ...
+    @property
+    def bound(self) -> float:
+        """No mechanism earns more."""
+
+    def tighten(self, threads: int) -> float:
+        """A bound that is no greater, from sharing each score among one-tier programs."""
+
+    def tabulate(
+        self, memory: float, threads: int, progress: Callable[[int], object] | None = None
+    ) -> Pools:
+        """Solves the pools within `memory` bytes. `progress` gets the periods done."""
+
+@final
+class Pools:
+    """The marginal values of runs of neighbouring tiers, each treated as one tier.
+
+    `pools` has rows `(first tier, tier after the last, rows)`, which take `rows` in turn. Those are
+    `(last period served, log2 of the goods in a lot, codes)`, and take `codes` in turn: 16-bit
+    fractions of `ceiling`, which `rust/core/src/pooled/costs.rs` defines.
+    """
+
+    def __new__(
+        cls, model: Model, ceiling: float, pools: _Ints, rows: _Ints, codes: NDArray[np.uint16]
+    ) -> Pools: ...
+    @staticmethod
+    def forecast(model: Model, memory: float) -> tuple[float, float, float, float]:
+        """One core's seconds for a solve and for a run, a run's sales, and the peak bytes."""
+
+    def seller(self) -> Seller: ...
+    def arrays(self) -> tuple[float, _Ints, _Ints, NDArray[np.uint16]]:
+        """The arguments, after the model, that build these pools again."""
+
+    def appraise(
+        self,
+        fluid: Fluid,
+        first: int,
+        runs: int,
+        seed: int,
+        threads: int,
+        *,
+        repaired: bool,
+        progress: Callable[[int], object] | None = None,
+    ) -> _Floats:
+        """A row a run, whose mean is the policy's value: its earnings, and a control of mean 0."""
+
 def share(
     model: Model,
     caps: list[int],

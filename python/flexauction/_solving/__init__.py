@@ -7,7 +7,7 @@ from typing import Any
 from flexauction import _core
 from flexauction._archive import Array
 from flexauction._scores import Scored
-from flexauction._solving import passes, repaired
+from flexauction._solving import passes, pooled, repaired
 from flexauction._solving.choosing import choose
 from flexauction._solving.costs import Costs
 from flexauction._solving.forecasting import forecast_tables
@@ -54,8 +54,6 @@ def solve_scored(scored: Scored, settings: Settings) -> Solution:
 
 
 def _pooled(scored: Scored, settings: Settings, reason: str) -> Solution:
-    from flexauction._solving import pooled
-
     solution = pooled.solve_pooled(scored, settings)
     if settings.method == "pooled":
         return solution
@@ -68,8 +66,6 @@ def forecast(scored: Scored, settings: Settings) -> Forecast:
     refinement = choose(scored, settings, costs)
     if not isinstance(refinement, str):
         return forecast_tables(scored, settings, costs, refinement)
-    from flexauction._solving import pooled
-
     seconds, memory = pooled.estimate_pooled(scored, settings)
     reason = refinement if settings.method == "auto" else None
     return Forecast("pooled", seconds, int(memory), passes.count_states(costs.stock), reason)
@@ -80,8 +76,6 @@ def restore_engine(
 ) -> Engine:
     """The engine whose `state` gave these facts and arrays."""
     if method == "pooled":
-        from flexauction._solving import pooled
-
         return pooled.restore(model, facts, arrays)
     recipe = passes.Recipe.from_facts(facts)
     return passes.TableEngine(passes.restore(model, recipe, arrays), recipe)

@@ -6,6 +6,7 @@ mod baselines;
 mod job;
 mod machine;
 mod model;
+mod pooled;
 mod seller;
 mod tables;
 mod tabulate;
@@ -26,6 +27,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<tables::PyTables>()?;
     module.add_function(wrap_pyfunction!(tables::share, module)?)?;
     module.add_function(wrap_pyfunction!(tables::tree_size, module)?)?;
+    module.add_class::<pooled::PyFluid>()?;
+    module.add_class::<pooled::PyPools>()?;
     module.add_function(wrap_pyfunction!(machine::simd, module)?)?;
     module.add_function(wrap_pyfunction!(machine::peak_rate, module)?)?;
     module.add_function(wrap_pyfunction!(machine::sweep_rate, module)?)?;

@@ -16,6 +16,7 @@ pub mod lattice;
 pub mod law;
 pub mod model;
 pub mod policy;
+pub mod pooled;
 pub mod random;
 pub mod recursion;
 pub mod seller;

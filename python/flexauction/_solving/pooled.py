@@ -1,0 +1,140 @@
+"""The pooled method: a truthful policy, what it earns, and a bound on what it loses."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flexauction import _core, _machine, _progress, _units
+from flexauction._archive import Array, Arrays
+from flexauction._errors import InputError
+from flexauction._scores import Scored
+from flexauction._solving.solution import Settings, Solution
+
+# The appraisal's runs are numbered from here, so that `simulate` with the same seed is independent.
+_FIRST_RUN = 1 << 62
+_LEAST_RUNS = 32
+# The processor time for the pilot runs, and the most for the others.
+_PILOT_SECONDS = 0.01
+_LONGEST_SECONDS = 120.0
+_BATCH_RUNS = 1 << 16
+# The relative error of tabulated scores and of floating point.
+_ROUNDING = 1e-11
+
+
+class _Plan(NamedTuple):
+    """What the core expects of a solve. Seconds are those of one core."""
+
+    seconds: float
+    run_seconds: float
+    sales: float
+    memory: float
+
+
+class PooledEngine:
+    """The pools' marginal values, as a policy."""
+
+    def __init__(self, pools: _core.Pools) -> None:
+        self._pools = pools
+        self.seller = pools.seller()
+
+    def continuation(self, period: int, stock: list[int], threads: int) -> float:
+        raise InputError(
+            "continuation: the pooled method keeps a cost for each tier and no value for a whole "
+            'stock; use `prices` or `simulate`, or solve with method="exact" or "sampled"'
+        )
+
+    def state(self) -> tuple[dict[str, Any], Arrays]:
+        ceiling, pools, rows, codes = self._pools.arrays()
+        return {"ceiling": ceiling}, [("pools", pools), ("rows", rows), ("codes", codes)]
+
+
+def restore(
+    model: _core.Model, facts: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> PooledEngine:
+    """The engine whose `state` gave these facts and arrays. The core checks them."""
+    parts = arrays["pools"], arrays["rows"], arrays["codes"]
+    return PooledEngine(_core.Pools(model, facts["ceiling"], *parts))
+
+
+def _limit(settings: Settings) -> int:
+    return min(settings.memory, _machine.memory()) if settings.memory else _machine.memory() // 2
+
+
+def _plan(scored: Scored, settings: Settings) -> _Plan:
+    return _Plan(*_core.Pools.forecast(scored.model, _limit(settings)))
+
+
+def _pilot_runs(plan: _Plan) -> int:
+    return max(_LEAST_RUNS // 2, min(_BATCH_RUNS, int(_PILOT_SECONDS / plan.run_seconds)))
+
+
+def _runs(plan: _Plan, spread: float, tol: float) -> int:
+    """The runs that reach `tol` when one run errs by a part `spread`, within the time allowed."""
+    wanted = min(2.2 * spread / tol, 1e9) ** 2 + 30 / (tol * max(plan.sales, 1))
+    most = max(_LONGEST_SECONDS, plan.seconds) / plan.run_seconds
+    return math.ceil(max(_LEAST_RUNS, _pilot_runs(plan), min(wanted, most)))
+
+
+def estimate_pooled(scored: Scored, settings: Settings) -> tuple[float, float]:
+    """The seconds and bytes that `solve_pooled` is expected to take."""
+    plan = _plan(scored, settings)
+    runs = _pilot_runs(plan) + _runs(plan, 0.2 / math.sqrt(max(plan.sales, 1e-9)), settings.tol)
+    cores = min(settings.threads, _machine.cores()) ** 0.85
+    return (plan.seconds + runs * plan.run_seconds) / cores, plan.memory
+
+
+def _appraise(
+    scored: Scored, settings: Settings, plan: _Plan, pools: _core.Pools, fluid: _core.Fluid
+) -> tuple[float, float, int]:
+    """The policy's mean earnings, their error at 95%, and the runs behind them.
+
+    Pilot runs fix the weight of the control and the number of runs, and are then thrown away. So
+    nothing that the mean is taken over has had a say in how it is taken.
+    """
+    periods, repaired = scored.arguments["periods"], scored.observed is not None
+
+    def simulate(first: int, runs: int, done: int, total: int) -> Array:
+        report = _progress.reporter("measuring the policy", total * periods, done * periods)
+        place = _FIRST_RUN + first + done
+        return pools.appraise(
+            fluid, place, runs, settings.seed, settings.threads, repaired=repaired, progress=report
+        ).T
+
+    pilot = _pilot_runs(plan)
+    earned, control = simulate(0, pilot, 0, pilot)
+    weight = 1.0
+    centre = float(np.mean(earned - weight * control))
+    spread = float(np.std(earned - weight * control, ddof=1))
+    runs = _runs(plan, spread / centre if centre > 0 else 0.0, settings.tol)
+    total = squares = 0.0
+    for done in range(0, runs, _BATCH_RUNS):
+        earned, control = simulate(pilot, min(_BATCH_RUNS, runs - done), done, runs)
+        misses = earned - weight * control - centre
+        total, squares = total + float(misses.sum()), squares + float(np.square(misses).sum())
+    variance = max(squares - total**2 / runs, 0.0) / (runs - 1)
+    # Student's quantile, to within 0.2% from 32 runs on.
+    return centre + total / runs, (1.96 + 2.5 / runs) * math.sqrt(variance / runs), runs
+
+
+def solve_pooled(scored: Scored, settings: Settings) -> Solution:
+    """Solves the pools, bounds the optimum, and simulates what the policy earns."""
+    plan, limit, threads = _plan(scored, settings), _limit(settings), settings.threads
+    if plan.memory > limit:
+        raise InputError(
+            f"the pooled method needs {_units.size(plan.memory)}, over the limit of "
+            f"{_units.size(limit)}; use fewer periods or tiers, or raise `memory`"
+        )
+    fluid = _core.Fluid(scored.model, threads)
+    unbent = fluid if scored.observed is None else _core.Fluid(scored.observed.model, threads)
+    bound = unbent.tighten(threads)
+    report = _progress.reporter("solving the pools", scored.arguments["periods"])
+    pools = fluid.tabulate(limit, threads, report)
+    value, error, runs = _appraise(scored, settings, plan, pools, fluid)
+    error += scored.cut_error + _ROUNDING * abs(value)
+    details = {"runs": f"{runs:,}", "fluid bound": _units.rounded(unbent.bound, error)}
+    shortfall = None
+    if error > settings.tol * value:
+        shortfall = "the value is simulated, and more runs take too long; loosen `tol`"
+    return Solution(PooledEngine(pools), "pooled", value, error, bound, details, shortfall)

@@ -1,0 +1,150 @@
+//! The pooled policy: solving, appraising, saving and restoring it.
+
+use std::sync::Arc;
+
+use flexauction_core::model::Model;
+use flexauction_core::pooled::{self, Costs, Fluid, Pool, Row};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use crate::job::{self, InputError, raise};
+use crate::model::PyModel;
+use crate::seller::PySeller;
+
+type Matrix<'py, T> = Bound<'py, PyArray2<T>>;
+
+/// A market with its fluid prices.
+#[pyclass(name = "Fluid", module = "flexauction._core", frozen)]
+pub struct PyFluid {
+    model: Arc<Model>,
+    fluid: Fluid,
+}
+
+/// A market with its pools' marginal values.
+#[pyclass(name = "Pools", module = "flexauction._core", frozen)]
+pub struct PyPools {
+    model: Arc<Model>,
+    costs: Arc<Costs>,
+}
+
+#[pymethods]
+impl PyFluid {
+    #[new]
+    fn new(py: Python<'_>, model: &PyModel, threads: usize) -> PyResult<Self> {
+        let fluid = job::run(py, threads, None, |watch| Fluid::new(&model.0, watch))?;
+        Ok(Self { model: model.0.clone(), fluid })
+    }
+
+    #[getter]
+    fn bound(&self) -> f64 {
+        self.fluid.bound
+    }
+
+    fn tighten(&self, py: Python<'_>, threads: usize) -> PyResult<f64> {
+        job::run(py, threads, None, |watch| pooled::upper_bound(&self.model, &self.fluid, watch))
+    }
+
+    #[pyo3(signature = (memory, threads, progress = None))]
+    fn tabulate(
+        &self,
+        py: Python<'_>,
+        memory: f64,
+        threads: usize,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<PyPools> {
+        let work = |watch: &_| pooled::tabulate(&self.model, &self.fluid, memory, watch);
+        let costs = Arc::new(job::run(py, threads, progress, work)?);
+        Ok(PyPools { model: self.model.clone(), costs })
+    }
+}
+
+/// Cuts `codes` into rows, and those into pools; none unless everything is used exactly.
+fn assemble(pools: &[[i64; 3]], mut rows: &[[i64; 3]], mut codes: &[u16]) -> Option<Vec<Pool>> {
+    let size = |number: i64| usize::try_from(number).ok();
+    let mut row = |&[last, shift, length]: &[i64; 3]| {
+        let codes = codes.split_off(..size(length)?)?.into();
+        Some(Row { last: size(last)?, shift: shift.try_into().ok()?, codes })
+    };
+    let pool = |&[start, end, count]: &[i64; 3]| {
+        let rows = rows.split_off(..size(count)?)?.iter().map(&mut row).collect::<Option<_>>()?;
+        Some(Pool { tiers: size(start)?..size(end)?, rows })
+    };
+    let pools = pools.iter().map(pool).collect::<Option<_>>()?;
+    (rows.is_empty() && codes.is_empty()).then_some(pools)
+}
+
+fn triples(array: &PyReadonlyArray2<i64>) -> Option<Vec<[i64; 3]>> {
+    let array = array.as_array();
+    let rows = || array.rows().into_iter().map(|row| [row[0], row[1], row[2]]).collect();
+    (array.ncols() == 3).then(rows)
+}
+
+#[pymethods]
+impl PyPools {
+    #[new]
+    fn new(
+        model: &PyModel,
+        ceiling: f64,
+        pools: PyReadonlyArray2<i64>,
+        rows: PyReadonlyArray2<i64>,
+        codes: PyReadonlyArray1<u16>,
+    ) -> PyResult<Self> {
+        let pools = (|| assemble(&triples(&pools)?, &triples(&rows)?, codes.as_slice().ok()?))()
+            .ok_or_else(|| InputError::new_err("the pools' arrays do not fit together"))?;
+        let costs = Costs::new(&model.0, ceiling, pools).map_err(raise)?;
+        Ok(Self { model: model.0.clone(), costs: Arc::new(costs) })
+    }
+
+    #[staticmethod]
+    fn forecast(model: &PyModel, memory: f64) -> (f64, f64, f64, f64) {
+        let forecast = pooled::forecast(&model.0, memory);
+        (forecast.seconds, forecast.run_seconds, forecast.sales, forecast.bytes)
+    }
+
+    fn seller(&self) -> PySeller {
+        PySeller::new(self.model.clone(), self.costs.clone())
+    }
+
+    #[allow(clippy::type_complexity)]
+    fn arrays<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> PyResult<(f64, Matrix<'py, i64>, Matrix<'py, i64>, Bound<'py, PyArray1<u16>>)> {
+        let matrix = |rows: Vec<[usize; 3]>| {
+            let numbers: Vec<i64> = rows.as_flattened().iter().map(|&n| n as i64).collect();
+            numbers.into_pyarray(py).reshape([rows.len(), 3])
+        };
+        let pools = self.costs.pools();
+        let rows = || pools.iter().flat_map(|pool| &pool.rows);
+        Ok((
+            self.costs.ceiling(),
+            matrix(pools.iter().map(|p| [p.tiers.start, p.tiers.end, p.rows.len()]).collect())?,
+            matrix(rows().map(|row| [row.last, row.shift as usize, row.codes.len()]).collect())?,
+            rows().map(|row| &row.codes[..]).collect::<Vec<_>>().concat().into_pyarray(py),
+        ))
+    }
+
+    #[pyo3(signature = (fluid, first, runs, seed, threads, *, repaired, progress = None))]
+    #[allow(clippy::too_many_arguments)]
+    fn appraise<'py>(
+        &self,
+        py: Python<'py>,
+        fluid: &PyFluid,
+        first: u64,
+        runs: u64,
+        seed: u64,
+        threads: usize,
+        repaired: bool,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Matrix<'py, f64>> {
+        if !Arc::ptr_eq(&self.model, &fluid.model) {
+            return Err(InputError::new_err("the fluid prices are those of another model"));
+        }
+        let samples = job::run(py, threads, progress, |watch| {
+            let parts = (&*self.model, &*self.costs, &fluid.fluid);
+            pooled::appraise(parts, (seed, first..first + runs), repaired, watch)
+        })?;
+        let numbers: Vec<f64> = samples.iter().flat_map(|s| [s.earned, s.control]).collect();
+        numbers.into_pyarray(py).reshape([samples.len(), 2])
+    }
+}

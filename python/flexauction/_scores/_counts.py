@@ -10,7 +10,7 @@ from flexauction._scipy import SciPyDistribution
 from flexauction._scores._layout import lay_out
 from flexauction._scores._shapes import Floats, Ints
 
-_BINOMIAL, _POISSON, _NEGATIVE_BINOMIAL, _TABLE = range(4)
+BINOMIAL, POISSON, NEGATIVE_BINOMIAL, TABLE = range(4)
 # The core thins a table in more than linear time, so a heavy tail is cut this far from the median.
 _REACH = 1 << 14
 
@@ -35,7 +35,7 @@ class Counts:
             elif kind is Binomial:
                 self._binomials(rows, numbers[::2], numbers[1::2])
             elif kind is Poisson:
-                self._set(rows, _POISSON, numbers, 0.0, numbers)
+                self._set(rows, POISSON, numbers, 0.0, numbers)
             elif kind is NegBinomial:
                 self._negative_binomials(rows, numbers[::2], numbers[1::2])
             elif kind is Pmf:
@@ -49,20 +49,20 @@ class Counts:
         self.means[rows] = means
 
     def _binomials(self, rows: Ints, trials: Floats | float, chances: Floats | float) -> None:
-        self._set(rows, _BINOMIAL, trials, chances, trials * chances)
+        self._set(rows, BINOMIAL, trials, chances, trials * chances)
 
     def _negative_binomials(self, rows: Ints, means: Floats, variances: Floats) -> None:
         spread = variances > means
         odds = np.divide(variances - means, means, out=np.zeros(len(rows)), where=spread)
         sizes = np.divide(means, odds, out=means.copy(), where=spread)
-        self._set(rows, np.where(spread, _NEGATIVE_BINOMIAL, _POISSON), sizes, odds, means)
+        self._set(rows, np.where(spread, NEGATIVE_BINOMIAL, POISSON), sizes, odds, means)
 
     def _pmfs(self, rows: Ints, chances: Floats, lengths: Ints) -> None:
         starts = np.cumsum(lengths) - lengths
         chances = chances / np.repeat(np.add.reduceat(chances, starts), lengths)
         counts = np.arange(len(chances)) - np.repeat(starts, lengths)
         means = np.add.reduceat(counts * chances, starts)
-        self._set(rows, _TABLE, self._table_size + starts, lengths, means)
+        self._set(rows, TABLE, self._table_size + starts, lengths, means)
         self._tables.append(chances)
         self._table_size += len(chances)
 
@@ -72,7 +72,7 @@ class Counts:
         given, mean = dict(distribution.parameters), distribution.mean
         name = None if given.get("loc") else distribution.name
         if name == "poisson":
-            self._set(rows, _POISSON, mean, 0.0, mean)
+            self._set(rows, POISSON, mean, 0.0, mean)
         elif name in ("binom", "bernoulli"):
             self._binomials(rows, given.get("n", 1), given["p"])
         else:

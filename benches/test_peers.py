@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from peers import closed_form_loop, discrete_dp, maximum_over_sales
-from timing import fastest, load, seconds
 
 import flexauction
+from peers import closed_form_loop, discrete_dp, maximum_over_sales
+from timing import fastest, load, seconds
 
 
 def ratio(theirs, ours):

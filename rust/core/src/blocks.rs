@@ -21,6 +21,17 @@ pub struct Run {
     pub shift: usize,
 }
 
+/// Consecutive entries of a block at which the same tiers, apart from the best, are in stock.
+#[derive(Clone, Debug)]
+pub struct Rows {
+    /// The first entry.
+    pub start: usize,
+    /// How many.
+    pub len: usize,
+    /// For each tier of the block, how far back a sale leads; 0 if it needs the best tier.
+    pub shifts: Vec<usize>,
+}
+
 /// A block holds every stock of the first `tiers` tiers, at one stock of the rest.
 #[derive(Clone, Debug)]
 pub struct Blocks {
@@ -30,8 +41,10 @@ pub struct Blocks {
     pub len: usize,
     /// For each of those tiers, the stocks where it is at its cap, and where a new good goes.
     pub full: Vec<Vec<Run>>,
-    /// For each of those tiers, the stocks where it is empty, and which good a buyer takes.
-    pub empty: Vec<Vec<Run>>,
+    /// All its entries, by which good each tier's buyer takes.
+    pub rows: Vec<Rows>,
+    /// For each entry, infinity if the best tier is out of stock, and otherwise 0.
+    pub barred: Vec<f64>,
 }
 
 impl Blocks {
@@ -50,19 +63,47 @@ impl Blocks {
             };
             bases(tier).map(run).collect()
         };
-        let empty = |tier: usize| {
-            let runs = |start| {
-                let better = (0..tier).map(move |good| {
-                    let shift = strides[good];
-                    Run { start: start + shift, len: strides[good + 1] - shift, shift }
-                });
-                better.chain([Run { start, len: 1, shift: 0 }]).filter(|run| run.len > 0)
-            };
-            bases(tier).flat_map(runs).collect()
-        };
-        let (full, empty) = ((0..tiers).map(full).collect(), (0..tiers).map(empty).collect());
-        Self { tiers, len, full, empty }
+        let mut rows: Vec<Rows> = Vec::new();
+        for start in bases(0) {
+            let shift = |tier| lattice.taken(start, 1, tier).map_or(0, |good| strides[good]);
+            let shifts = (0..tiers).map(shift).collect();
+            match rows.last_mut() {
+                Some(last) if last.shifts == shifts => last.len += strides[1],
+                _ => rows.push(Rows { start, len: strides[1], shifts }),
+            }
+        }
+        let mut barred = vec![0.0; len];
+        barred.iter_mut().step_by(strides[1]).for_each(|entry| *entry = f64::INFINITY);
+        Self { tiers, len, full: (0..tiers).map(full).collect(), rows, barred }
     }
+}
+
+/// A table of zeros. A large one asks for huge pages, since faults on small ones cost as much as
+/// dozens of sweeps.
+pub fn zeros(len: usize) -> Vec<f64> {
+    let table = vec![0.0; len];
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 1 << 21;
+        let bytes = table.as_ptr().cast::<u8>();
+        let skipped = bytes.align_offset(HUGE_PAGE);
+        let length = size_of_val(&table[..]).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        if length > 0 {
+            // SAFETY: the pages lie within the table, and this advice changes no byte of them.
+            unsafe {
+                libc::madvise(bytes.add(skipped).cast_mut().cast(), length, libc::MADV_HUGEPAGE)
+            };
+        }
+    }
+    table
+}
+
+/// The entries in each thread's part of a table.
+pub fn part_len(entries: usize, unit: usize) -> usize {
+    if entries < PARALLEL_ENTRIES || entries == unit {
+        return entries;
+    }
+    (entries / unit).div_ceil(rayon::current_num_threads()) * unit
 }
 
 /// Calls `work(first entry, part)` on consecutive parts of `table`, each a whole number of `unit`s.
@@ -73,10 +114,10 @@ pub fn in_parts<T: Send>(
     unit: usize,
     work: impl Fn(usize, &mut [T]) -> Result<()> + Sync,
 ) -> Result<()> {
-    if table.len() < PARALLEL_ENTRIES || table.len() == unit {
+    let part = part_len(table.len(), unit);
+    if part == table.len() {
         return work(0, table);
     }
-    let part = (table.len() / unit).div_ceil(rayon::current_num_threads()) * unit;
     table.par_chunks_mut(part).enumerate().try_for_each(|(n, chunk)| work(n * part, chunk))
 }
 

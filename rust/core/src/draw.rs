@@ -20,6 +20,22 @@ pub struct Draws<'a> {
     supply: Vec<(usize, Sampler)>,
 }
 
+/// One period's bids in several runs.
+#[derive(Debug, Default)]
+pub struct Crowd {
+    bids: Vec<Bid>,
+    ends: Vec<usize>,
+    streams: Vec<Stream>,
+}
+
+impl Crowd {
+    /// The bids of the run at `index` among them.
+    #[inline]
+    pub fn bids(&self, index: usize) -> &[Bid] {
+        &self.bids[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+    }
+}
+
 impl<'a> Draws<'a> {
     /// Draws for `period`, until [`Draws::seek`] moves on.
     pub fn new(model: &'a Model, seed: u64, period: usize) -> Self {
@@ -81,12 +97,47 @@ impl<'a> Draws<'a> {
     #[inline]
     pub fn buyers(&self, stream: &mut Stream, count: usize, bids: &mut Vec<Bid>) {
         bids.clear();
+        self.append(stream, count, bids);
+        self.appraise(bids);
+    }
+
+    /// Appends `count` buyers, each with its chance of a higher value in place of its value.
+    #[inline]
+    fn append(&self, stream: &mut Stream, count: usize, bids: &mut Vec<Bid>) {
         bids.extend((0..count).map(|_| {
             let bits = stream.bits();
             let tier = rank(&self.share_sums, f64::from((bits >> 32) as u32) / 4_294_967_296.0);
-            let value = self.demand.laws[tier].quantile(stream.uniform());
-            Bid::new(value, tier, bits as u32, &self.demand.laws)
+            Bid { value: stream.uniform(), score: 0.0, tier, luck: bits as u32 }
         }));
+    }
+
+    /// Turns those chances into values and scores.
+    #[inline]
+    fn appraise(&self, bids: &mut [Bid]) {
+        let laws = &self.demand.laws;
+        bids.iter_mut().for_each(|bid| bid.value = laws[bid.tier].quantile(bid.value));
+        bids.iter_mut().for_each(|bid| bid.score = laws[bid.tier].score(bid.value));
+    }
+
+    /// As [`Draws::period`] for consecutive runs, whose `stocks` lie end to end. Taking each step
+    /// for all runs before the next lets the processor overlap their searches.
+    pub fn periods(&self, first_run: u64, stocks: &mut [u32], crowd: &mut Crowd) {
+        let (Crowd { bids, ends, streams }, tiers) = (crowd, self.demand.laws.len());
+        streams.clear();
+        streams.extend((first_run..).take(stocks.len() / tiers).map(|run| self.stream(run)));
+        for (tier, sampler) in &self.supply {
+            for (stream, stock) in streams.iter_mut().zip(stocks.chunks_exact_mut(tiers)) {
+                stock[*tier] = stock[*tier].saturating_add(sampler.draw(stream.uniform()) as u32);
+            }
+        }
+        ends.clear();
+        ends.extend(streams.iter_mut().map(|stream| self.arrivals.draw(stream.uniform())));
+        bids.clear();
+        for (stream, end) in streams.iter_mut().zip(ends) {
+            self.append(stream, *end, bids);
+            *end = bids.len();
+        }
+        self.appraise(bids);
     }
 
     /// One run's period: adds its supply to `stock` and replaces `bids` with its buyers'.

@@ -1,16 +1,17 @@
 //! One step of backward induction: the expectation over bids, then over supply.
 
-use crate::blocks::{Blocks, Spares, in_blocks};
+use crate::blocks::{Blocks, in_blocks, zeros};
 use crate::count::Pmf;
 use crate::expectation::enumerated::{self, Enumeration};
+use crate::expectation::lone::{Lone, Parabola};
 use crate::expectation::profiles::MOST_POINTS;
 use crate::expectation::sampled::{self, Sample, Sampling};
 use crate::expectation::types::Grid;
-use crate::expectation::{Part, Report, Stage, lone, one_tier};
+use crate::expectation::{Part, Report, Stage, one_tier};
 use crate::kernel::{Isa, Layout};
 use crate::lattice::Lattice;
 use crate::model::{Demand, Model};
-use crate::supply::{self, SupplyMemory};
+use crate::supply::Supply;
 use crate::watch::{Result, Watch, require};
 
 /// How to take the expectation over several buyers of several tiers. With at most one buyer, or
@@ -70,8 +71,8 @@ pub struct Recursion {
 pub struct Workspace<'a> {
     demand: Demand<'a>,
     pmf: Pmf,
-    costs: Spares<Vec<f64>>,
-    supply: SupplyMemory,
+    parabolas: Vec<Parabola>,
+    supply: Supply,
     enumerated: enumerated::Memory,
     sampled: sampled::Memory,
 }
@@ -114,21 +115,20 @@ impl Recursion {
 
     /// Fresh memory for steps.
     pub fn workspace(&self) -> Workspace<'_> {
-        let (pmf, costs, supply, enumerated, sampled) = Default::default();
-        Workspace { demand: self.model.demand(1), pmf, costs, supply, enumerated, sampled }
+        let (pmf, parabolas, supply, enumerated, sampled) = Default::default();
+        Workspace { demand: self.model.demand(1), pmf, parabolas, supply, enumerated, sampled }
     }
 
     /// The continuation after the last period: the salvage.
     pub fn last_table(&self) -> Table {
-        let mut values = Vec::with_capacity(self.lattice.states());
-        values.push(0.0);
-        for (tier, ends) in self.model.tiers.iter().zip(self.lattice.strides.windows(2)) {
-            for index in ends[0]..ends[1] {
-                let goods = (index / ends[0]) as f64;
-                values.push(values[index % ends[0]] + goods * tier.salvage * self.model.discount);
-            }
-        }
+        let mut values = zeros(self.lattice.states());
         if self.model.tiers.iter().any(|tier| tier.salvage > 0.0) {
+            for (tier, ends) in self.model.tiers.iter().zip(self.lattice.strides.windows(2)) {
+                for index in ends[0]..ends[1] {
+                    let worth = (index / ends[0]) as f64 * tier.salvage * self.model.discount;
+                    values[index] = values[index % ends[0]] + worth;
+                }
+            }
             self.lattice.enforce_order(&mut values);
         }
         Table { offset: [0.0; 2], values }
@@ -165,6 +165,24 @@ impl Recursion {
         }
     }
 
+    /// Plans the passes for the supply of `period`, and returns the goods lost to its cut tails.
+    fn plan_supply(&self, period: usize, pmf: &mut Pmf, supply: &mut Supply) -> f64 {
+        let allowance = if let Engine::Sampled(..) = self.engine { 1e-8 } else { 1e-16 };
+        let (mut room, mut lost) = (0, 0.0);
+        supply.clear();
+        for (index, tier) in self.model.tiers.iter().enumerate().rev() {
+            room += self.lattice.caps[index] as usize;
+            let count = tier.supply.at(period);
+            if count.mean() > 0.0 && room > 0 {
+                count.thinned(1.0, pmf);
+                pmf.clip(room);
+                lost += pmf.cut(allowance * count.mean());
+                supply.add(index, pmf);
+            }
+        }
+        lost
+    }
+
     /// Fills `out` with the continuation after the period before. `shares`, if given, are all the
     /// parts of [`Recursion::share`] in order; the result is the same to the bit.
     pub fn step<'a>(
@@ -174,19 +192,26 @@ impl Recursion {
         out: &mut Table,
         memory: &mut Workspace<'a>,
     ) -> Result<Report> {
-        let Workspace { demand, pmf, costs, supply, enumerated, sampled } = memory;
+        let Workspace { demand, pmf, parabolas, supply, enumerated, sampled } = memory;
         self.model.refill(step.period, demand);
         let (stage, values) = (self.stage(step, demand), &mut out.values);
         if values.len() != stage.next.len() {
-            *values = vec![0.0; stage.next.len()];
+            *values = zeros(stage.next.len());
         }
+        let (grid, lost) =
+            ((&self.lattice, &self.blocks), self.plan_supply(step.period, pmf, supply));
         let mut report = Report::default();
         match &self.engine {
             _ if demand.arrivals.is_lone() => {
-                lone::expect(stage, &self.blocks, costs, values)?;
+                let lone = Lone::new(stage, &self.blocks, parabolas);
+                let fill = |first, block: &mut [f64]| lone.fill(first, block);
                 // Only this form can break Lemma 8 by rounding, and only ties turn that into a gain.
                 if self.model.ties && !self.model.welfare {
+                    in_blocks(values, self.blocks.len, step.watch, fill)?;
                     self.lattice.enforce_order(values);
+                } else {
+                    supply.expect_from(grid, fill, values, step.watch)?;
+                    supply.clear();
                 }
             }
             Engine::Closed => one_tier::expect(stage, values)?,
@@ -210,25 +235,12 @@ impl Recursion {
             }
         }
 
-        let allowance = if let Engine::Sampled(..) = self.engine { 1e-8 } else { 1e-16 };
-        let mut room = 0;
-        for (index, tier) in self.model.tiers.iter().enumerate().rev() {
-            room += self.lattice.caps[index] as usize;
-            let count = tier.supply.at(step.period);
-            if count.mean() > 0.0 && room > 0 {
-                count.thinned(1.0, pmf);
-                pmf.clip(room);
-                let lost = pmf.cut(allowance * count.mean());
-                report.bound += lost * (values[values.len() - 1] - values[0]);
-                supply::expect(
-                    (&self.lattice, &self.blocks),
-                    index,
-                    pmf,
-                    values,
-                    supply,
-                    step.watch,
-                )?;
-            }
+        supply.expect(grid, values, step.watch)?;
+        if lost > 0.0 {
+            // No good is worth more than all of them.
+            let gains = demand.laws.iter().zip(&demand.shares).map(|(law, p)| p * law.gain(0.0));
+            let stock = stage.next[stage.next.len() - 1] - stage.next[0];
+            report.bound += lost * (stock + demand.arrivals.mean() * gains.sum::<f64>());
         }
 
         let ([total, residue], gain) = (step.next.offset, stage.next[0] + report.constant);

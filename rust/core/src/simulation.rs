@@ -5,13 +5,15 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use crate::draw::Draws;
+use crate::draw::{Crowd, Draws};
 use crate::model::Model;
 use crate::policy::{Auction, Policy, Rule};
 use crate::watch::{Result, Watch};
 
 /// The most runs that one task takes through a period before it moves on.
 const BLOCK: usize = 512;
+/// About this many bids are drawn before any of them is cleared.
+const BIDS_TOGETHER: f64 = 256.0;
 /// Periods between merges of a task's tallies into the total.
 const MERGE: usize = 32;
 /// Payments are tallied as multiples of `2^-PAYMENT_BITS`, so that the order of addition is moot.
@@ -128,7 +130,8 @@ impl Block<'_> {
     fn run<R: Rule>(self, rule: &R, periods: Range<usize>, watch: &Watch) -> Result<()> {
         let tiers = self.model.tiers.len();
         let mut draws = Draws::new(self.model, self.request.seed, periods.start);
-        let (mut bids, mut awards, mut scratch) = (vec![], vec![], R::Scratch::default());
+        let (mut crowd, mut awards, mut scratch) =
+            (Crowd::default(), vec![], R::Scratch::default());
         let mut pending: Vec<Tally> = Vec::new();
         for period in periods.clone() {
             draws.seek(period);
@@ -137,13 +140,21 @@ impl Block<'_> {
             let row = pending.len();
             pending.resize(row + tiers, Tally::default());
             let tallies = &mut pending[row..];
-            let runs = self.totals.iter_mut().zip(self.stocks.chunks_exact_mut(tiers));
-            for (run, (totals, stock)) in (self.first_run..).zip(runs) {
-                watch.check()?;
-                draws.period(run, stock, &mut bids);
+            let together = (BIDS_TOGETHER / (1.0 + demand.arrivals.mean())).max(1.0) as usize;
+            let mut index = together;
+            for (run, totals) in self.totals.iter_mut().enumerate() {
+                if index == together {
+                    watch.check()?;
+                    let end = self.stocks.len().min((run + together) * tiers);
+                    let stocks = &mut self.stocks[run * tiers..end];
+                    draws.periods(self.first_run + run as u64, stocks, &mut crowd);
+                    index = 0;
+                }
+                let (bids, stock) = (crowd.bids(index), &mut self.stocks[run * tiers..][..tiers]);
+                index += 1;
                 awards.clear();
                 if !bids.is_empty() {
-                    let (bids, awards) = (&bids, &mut awards);
+                    let awards = &mut awards;
                     rule.clear_drawn(
                         Auction { period, demand, bids, stock, awards, watch },
                         &mut scratch,

@@ -1,106 +1,230 @@
 //! At most one buyer: `f(y) + Σ_j P(tier j) G_j(f(y) - f(next_j(y)))`, with no grid on values.
 
 use super::Stage;
-use crate::blocks::{Blocks, Spares, in_parts};
+use crate::blocks::{Blocks, Rows};
 use crate::curve::Curve;
 use crate::kernel::Isa;
 use crate::law::Law;
-use crate::watch::Result;
 
-/// Fills `out` with the expectation.
-pub fn expect(
-    stage: Stage,
-    blocks: &Blocks,
-    spares: &Spares<Vec<f64>>,
-    out: &mut [f64],
-) -> Result<()> {
-    in_parts(out, blocks.len, |first, part| {
-        spares.lend(|costs| {
-            costs.resize(blocks.len, 0.0);
-            part.chunks_mut(blocks.len).enumerate().try_for_each(|(n, block)| {
-                Isa::chosen().run(
-                    #[inline(always)]
-                    || fill(stage, blocks, first + n * blocks.len, costs, block),
-                );
-                stage.watch.check()
-            })
-        })
-    })
+/// The most tiers that one pass over the entries serves.
+const AT_ONCE: usize = 4;
+/// Costs for which a piece of a curve is evaluated together.
+const LANES: usize = 8;
+
+/// The gain `curvature * (top - cost)²` of uniform scores, which is linear past their `width`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Parabola {
+    top: f64,
+    width: f64,
+    curvature: f64,
 }
 
-#[inline(always)]
-fn subtract(next: &[f64], first: usize, shift: usize, costs: &mut [f64]) {
-    let (keep, sell) = (&next[first..][..costs.len()], &next[first - shift..][..costs.len()]);
-    for i in 0..costs.len() {
-        costs[i] = keep[i] - sell[i];
-    }
-}
-
-#[inline(always)]
-fn fill(stage: Stage, blocks: &Blocks, first: usize, costs: &mut [f64], out: &mut [f64]) {
-    let Stage { lattice, demand, next, factor, .. } = stage;
-    let (empty, arrival) = (next[0], demand.arrivals.mean());
-    for (out, &worth) in out.iter_mut().zip(&next[first..]) {
-        *out = factor * (worth - empty);
-    }
-    for (tier, (law, share)) in demand.laws.iter().zip(&demand.shares).enumerate() {
-        let stride = lattice.strides[tier];
-        if tier < blocks.tiers {
-            subtract(next, first + stride, stride, &mut costs[stride..]);
-            for run in &blocks.empty[tier] {
-                if run.shift == 0 {
-                    costs[run.start] = f64::INFINITY;
-                } else {
-                    subtract(
-                        next,
-                        first + run.start,
-                        run.shift,
-                        &mut costs[run.start..][..run.len],
-                    );
-                }
-            }
-        } else if lattice.goods(first, tier) > 0 {
-            // Otherwise the buyer takes what one of the tier before would, at the same cost.
-            subtract(next, first, stride, costs);
-        }
-        if arrival * share > 0.0 {
-            add_gains(law, factor * arrival * share, costs, out);
-        }
-    }
-}
-
-/// The ends of the scores' range, if `gain` is that of uniform scores.
-#[inline(always)]
-fn uniform_range(gain: &Curve) -> Option<(f64, f64)> {
-    let (&[low, high], &[_, c0, c1, c2]) = (gain.knots, gain.row(0)) else { return None };
-    (c0 == 0.5 * (high - low) && c1 == -2.0 * c0 && c2 == c0).then_some((low, high))
-}
-
-#[inline(always)]
-fn add_gains(law: &Law, weight: f64, costs: &[f64], out: &mut [f64]) {
-    let pairs = out.iter_mut().zip(costs);
-    let Some((gain, shift, scale)) = law.gain_curve() else {
-        let possible = pairs.filter(|(_, cost)| cost.is_finite());
-        return possible.for_each(|(out, &cost)| *out += weight * law.gain(cost));
-    };
-    if let Some((low, high)) = uniform_range(&gain) {
+impl Parabola {
+    fn of(law: &Law, weight: f64) -> Option<Self> {
+        let (gain, shift, scale) = law.gain_curve()?;
+        let (&[low, high], &[_, c0, c1, c2]) = (gain.knots, gain.row(0)) else { return None };
         let (top, width) = (shift + scale * high, scale * (high - low));
-        let curvature = weight / (2.0 * width);
-        for (out, &cost) in pairs {
-            let room = if top > cost { top - cost } else { 0.0 };
-            let within = if room < width { room } else { width };
-            *out += curvature * within * (2.0 * room - within);
-        }
-        return;
+        let is_uniform = c0 == 0.5 * (high - low) && c1 == -2.0 * c0 && c2 == c0;
+        is_uniform.then_some(Self { top, width, curvature: weight / (2.0 * width) })
     }
-    // Neighbouring stocks have similar costs, so the last piece found usually serves again.
-    let (knots, mut piece) = (gain.knots, 0);
-    let (inverse, weight) = (1.0 / scale, weight * scale);
-    for (out, &cost) in pairs.filter(|(_, cost)| cost.is_finite()) {
-        let cost = (cost - shift) * inverse;
-        if cost < knots[piece] || knots.get(piece + 1).is_some_and(|&end| cost >= end) {
-            piece = gain.piece(cost).unwrap_or(0);
+}
+
+/// One period, ready to fill blocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Lone<'a> {
+    stage: Stage<'a>,
+    blocks: &'a Blocks,
+    /// One a tier, if all are uniform; otherwise none.
+    parabolas: &'a [Parabola],
+    /// Whether some tier's scores are all positive, so that a cost can be below them.
+    clips: bool,
+}
+
+/// Some states, with what a buyer's good is worth at each: `keep - sell + barred`.
+#[derive(Clone, Copy)]
+struct States<'a> {
+    keep: &'a [f64],
+    barred: &'a [f64],
+}
+
+/// Where a tier's buyer leaves the stock, and whether the good is of the best tier and may lack.
+type Sale<'a> = (&'a [f64], bool);
+
+impl<'a> Lone<'a> {
+    /// Prepares the period, in the memory of `parabolas`.
+    pub fn new(stage: Stage<'a>, blocks: &'a Blocks, parabolas: &'a mut Vec<Parabola>) -> Self {
+        let laws = stage.demand.laws.iter().enumerate();
+        parabolas.clear();
+        parabolas.extend(laws.map_while(|(tier, law)| Parabola::of(law, weight(stage, tier))));
+        if parabolas.len() < stage.lattice.tiers() {
+            parabolas.clear();
         }
-        *out += weight * (gain.on(piece, cost) + (knots[0] - cost).max(0.0));
+        let clips = parabolas.iter().any(|parabola| parabola.top > parabola.width);
+        Self { stage, blocks, parabolas, clips }
+    }
+
+    /// Fills `out` with the expectation in the block that starts at `first`.
+    pub fn fill(&self, first: usize, out: &mut [f64]) {
+        out[0] = 0.0;
+        Isa::chosen().run(
+            #[inline(always)]
+            || {
+                for rows in &self.blocks.rows {
+                    // The empty stock has no neighbour to read.
+                    let start = rows.start + usize::from(first + rows.start == 0);
+                    self.fill_rows(first, rows, start, &mut out[start..rows.start + rows.len]);
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn fill_rows(&self, first: usize, rows: &Rows, start: usize, out: &mut [f64]) {
+        let Stage { lattice, demand, next, factor, .. } = self.stage;
+        let (len, tiers) = (out.len(), lattice.tiers());
+        if len == 0 {
+            return;
+        }
+        let behind = |shift: usize| &next[first + start - shift..][..len];
+        let states = States { keep: behind(0), barred: &self.blocks.barred[start..][..len] };
+        let mut shift = 0;
+        let mut sale = |tier: usize| {
+            match rows.shifts.get(tier) {
+                Some(&within) => shift = within,
+                None if lattice.goods(first, tier) > 0 => shift = lattice.strides[tier],
+                None => {}
+            }
+            (behind(shift.max(1)), shift == 0)
+        };
+        if self.parabolas.is_empty() {
+            out.iter_mut().zip(states.keep).for_each(|(out, x)| *out = factor * (x - next[0]));
+            for (tier, law) in demand.laws.iter().enumerate() {
+                add_curve(law, weight(self.stage, tier), states, sale(tier), out);
+            }
+            return;
+        }
+        let (mut sales, mut held) = ([sale(0); AT_ONCE], 1);
+        for tier in 1..=tiers {
+            let following = (tier < tiers).then(|| sale(tier));
+            // Only the first tier of a pass may lack its good.
+            if held == AT_ONCE || following.is_none_or(|(_, may_lack)| may_lack) {
+                match held {
+                    1 => self.add_parabolas::<1>(tier - 1, states, &sales, out),
+                    2 => self.add_parabolas::<2>(tier - 2, states, &sales, out),
+                    3 => self.add_parabolas::<3>(tier - 3, states, &sales, out),
+                    _ => self.add_parabolas::<AT_ONCE>(tier - AT_ONCE, states, &sales, out),
+                }
+                held = 0;
+            }
+            sales[held] = following.unwrap_or(sales[0]);
+            held += 1;
+        }
+    }
+
+    /// Adds the gains of `N` tiers from `tier` on; from the first tier, it starts `out` afresh.
+    #[inline(always)]
+    fn add_parabolas<const N: usize>(
+        &self,
+        tier: usize,
+        states: States,
+        sales: &[Sale; AT_ONCE],
+        out: &mut [f64],
+    ) {
+        let (len, factor, empty) = (out.len(), self.stage.factor, self.stage.next[0]);
+        let (keep, barred) = (&states.keep[..len], &states.barred[..len]);
+        let sells: [&[f64]; N] = std::array::from_fn(|n| &sales[n].0[..len]);
+        let parabolas: [Parabola; N] = std::array::from_fn(|n| self.parabolas[tier + n]);
+        macro_rules! each_state {
+            ($afresh:literal, $may_lack:literal, $clips:literal) => {
+                for i in 0..len {
+                    let mut sum = if $afresh { factor * (keep[i] - empty) } else { out[i] };
+                    for n in 0..N {
+                        let Parabola { top, width, curvature } = parabolas[n];
+                        let room = top - (keep[i] - sells[n][i]);
+                        let room = if $may_lack && n == 0 { room - barred[i] } else { room };
+                        let room = if room > 0.0 { room } else { 0.0 };
+                        let within = if !$clips || room < width { room } else { width };
+                        let rise = if $clips { room.mul_add(2.0, -within) } else { room };
+                        sum = (curvature * within).mul_add(rise, sum);
+                    }
+                    out[i] = sum;
+                }
+            };
+        }
+        match (tier == 0, sales[0].1, self.clips) {
+            (true, _, false) => each_state!(true, true, false),
+            (true, _, true) => each_state!(true, true, true),
+            (false, true, _) => each_state!(false, true, true),
+            (false, false, _) => each_state!(false, false, true),
+        }
+    }
+}
+
+/// The discounted chance of a buyer of `tier`.
+#[inline]
+fn weight(stage: Stage, tier: usize) -> f64 {
+    stage.factor * stage.demand.arrivals.mean() * stage.demand.shares[tier]
+}
+
+#[inline(always)]
+fn add_curve(law: &Law, weight: f64, states: States, (sell, may_lack): Sale, out: &mut [f64]) {
+    let (States { keep, barred }, len) = (states, out.len());
+    let (keep, sell, barred) = (&keep[..len], &sell[..len], &barred[..len]);
+    let cost = |i: usize| keep[i] - sell[i] + if may_lack { barred[i] } else { 0.0 };
+    let Some((gain, shift, scale)) = law.gain_curve() else {
+        let possible = (0..len).filter(|&i| cost(i).is_finite());
+        return possible.for_each(|i| out[i] += weight * law.gain(cost(i)));
+    };
+    let (inverse, weight, mut piece) = (1.0 / scale, weight * scale, 0);
+    let whole = len - len % LANES;
+    for first in (0..whole).step_by(LANES) {
+        let [keep, sell, barred]: [&[f64; LANES]; 3] =
+            [keep, sell, barred].map(|x| x[first..].first_chunk().expect("within the run"));
+        let barred = if may_lack { barred } else { &[0.0; LANES] };
+        let costs = std::array::from_fn(|n| (keep[n] - sell[n] + barred[n] - shift) * inverse);
+        let gains = evaluate(&gain, costs, &mut piece);
+        let out: &mut [f64; LANES] = out[first..].first_chunk_mut().expect("within the run");
+        (0..LANES).for_each(|n| out[n] += weight * gains[n]);
+    }
+    if whole < len {
+        let costs = std::array::from_fn(|n| (cost((whole + n).min(len - 1)) - shift) * inverse);
+        let gains = evaluate(&gain, costs, &mut piece);
+        out[whole..].iter_mut().zip(gains).for_each(|(out, gain)| *out += weight * gain);
+    }
+}
+
+/// The gain at each cost; 0 at an infinite one. Neighbouring stocks have similar costs, so one or
+/// two pieces serve them all, and the search starts from the last `piece` used.
+#[inline(always)]
+fn evaluate(gain: &Curve, mut costs: [f64; LANES], piece: &mut usize) -> [f64; LANES] {
+    let (knots, mut gains) = (gain.knots, [0.0; LANES]);
+    loop {
+        let least = costs.iter().fold(f64::INFINITY, |least, &x| if x < least { x } else { least });
+        if least == f64::INFINITY {
+            return gains;
+        }
+        let end = |piece: usize| knots.get(piece + 1).copied().unwrap_or(f64::INFINITY);
+        if least >= end(*piece) && least < end(*piece + 1) {
+            *piece += 1;
+        } else if least < knots[*piece] || least >= end(*piece) {
+            *piece = gain.piece(least).unwrap_or(0);
+        }
+        let (start, end, row) = (knots[*piece], end(*piece), gain.row(*piece));
+        let past = costs.map(|cost| if cost > start { cost - start } else { 0.0 });
+        let (u, mut sums) = (past.map(|past| past * row[0]), [row[row.len() - 1]; LANES]);
+        for &c in row[1..row.len() - 1].iter().rev() {
+            (0..LANES).for_each(|n| sums[n] = sums[n].mul_add(u[n], c));
+        }
+        let mut open = false;
+        for n in 0..LANES {
+            let is_served = costs[n] < end || costs[n] <= least;
+            let below = if costs[n] < start { start - costs[n] } else { 0.0 };
+            gains[n] = if is_served { sums[n] + below } else { gains[n] };
+            costs[n] = if is_served { f64::INFINITY } else { costs[n] };
+            open |= costs[n] < f64::INFINITY;
+        }
+        if !open {
+            return gains;
+        }
     }
 }

@@ -13,6 +13,7 @@ use super::tiling::{Tiling, Worker};
 use super::{Part, Report, Stage};
 use crate::blocks::{Spares, in_blocks};
 use crate::kernel::{INTEGER_RANGE, Layout, Shared};
+use crate::law::Law;
 use crate::random::Stream;
 use crate::watch::{Result, require};
 
@@ -160,14 +161,16 @@ impl<'a> Sample<'a> {
         let (buyers, laws) = (demand.arrivals.mean(), &demand.laws);
 
         // A tier earns its scores above the ceiling, except at the stocks with no good for it.
-        let mut excess = 0.0;
-        for (tier, (law, share)) in laws.iter().zip(&demand.shares).enumerate() {
-            let gain = (buyers * share * law.gain(self.ceiling) / unit * size).round();
-            out.iter_mut().step_by(stage.lattice.strides[tier + 1]).for_each(|sum| *sum -= gain);
-            excess += gain;
-        }
+        let gain =
+            |(law, share): (&Law, &f64)| buyers * share * law.gain(self.ceiling) / unit * size;
+        let gains: Vec<f64> = laws.iter().zip(&demand.shares).map(gain).map(f64::round).collect();
+        let excess: f64 = gains.iter().sum();
         let (table, step) = (self.memory.table.entries(), stage.factor * unit / size);
         in_blocks(out, layout.dense_cell * cells_at_once(layout), stage.watch, |first, block| {
+            for (gain, &stride) in gains.iter().zip(&stage.lattice.strides[1..]) {
+                let lacking = (first.next_multiple_of(stride) - first..block.len()).step_by(stride);
+                lacking.for_each(|i| block[i] -= gain);
+            }
             let entries = &table[layout.place(first)..];
             layout.unpad(entries, block, |gain, entry| {
                 (f64::from(entry) * size + gain + excess) * step

@@ -20,9 +20,11 @@ if TYPE_CHECKING:
         Uniform,
     )
     from flexauction._errors import FlexauctionError, FlexauctionWarning, InputError
+    from flexauction._fitting import Fit, fit
     from flexauction._market import Market, Tier
     from flexauction._market_file import load_market
     from flexauction._mechanism import Mechanism, load_mechanism
+    from flexauction._replay import Replay, replay
     from flexauction._results import Interim, Outcome, Runs
     from flexauction._solve import solve
 
@@ -32,6 +34,7 @@ _HOMES = {
     "Cycle": "_cycle",
     "Discrete": "_distributions",
     "Exponential": "_distributions",
+    "Fit": "_fitting",
     "FlexauctionError": "_errors",
     "FlexauctionWarning": "_errors",
     "Histogram": "_distributions",
@@ -44,11 +47,14 @@ _HOMES = {
     "Outcome": "_results",
     "Pmf": "_distributions",
     "Poisson": "_distributions",
+    "Replay": "_replay",
     "Runs": "_results",
     "Tier": "_market",
     "Uniform": "_distributions",
+    "fit": "_fitting",
     "load_market": "_market_file",
     "load_mechanism": "_mechanism",
+    "replay": "_replay",
     "solve": "_solve",
 }
 
@@ -58,6 +64,7 @@ __all__ = [
     "Cycle",
     "Discrete",
     "Exponential",
+    "Fit",
     "FlexauctionError",
     "FlexauctionWarning",
     "Histogram",
@@ -70,11 +77,14 @@ __all__ = [
     "Outcome",
     "Pmf",
     "Poisson",
+    "Replay",
     "Runs",
     "Tier",
     "Uniform",
+    "fit",
     "load_market",
     "load_mechanism",
+    "replay",
     "solve",
 ]
 

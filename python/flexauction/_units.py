@@ -45,6 +45,11 @@ def count(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"about 10^{math.log10(number):.0f}"
 
 
+def plural(number: int, noun: str) -> str:
+    """`number` of `noun`, which takes an s unless there is one."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def rounded(value: float, error: float) -> str:
     """`value` with the digits that `error` leaves meaningful."""
     if not (math.isfinite(value) and value):

@@ -8,6 +8,8 @@ COMMANDS = (
     "solve",
     "clear",
     "simulate",
+    "fit",
+    "replay",
     "example",
     "schema",
 )

@@ -1,14 +1,14 @@
 """`flexauction clear`."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flexauction._cli import files, output, table_options
-from flexauction._cli.options import Json, MechanismFile, SolveOptions, output_option
+from flexauction._cli import files, output
+from flexauction._cli.options import Json, MechanismFile, SolveOptions, output_option, whole_numbers
+from flexauction._cli.table_options import TableOptions
 
 if TYPE_CHECKING:
     import polars
@@ -34,14 +34,10 @@ def clear(
             metavar="N,N,...", help="Goods on hand by tier, this period's supply included."
         ),
     ],
+    reading: TableOptions,
     options: SolveOptions,
     save: Annotated[Path | None, output_option("Write each bid's good and payment here.")] = None,
     json: Json = False,
-    encoding: table_options.Encoding = None,
-    delimiter: table_options.Delimiter = None,
-    decimal: table_options.Decimal = None,
-    currency: table_options.Currency = None,
-    sheet: table_options.Sheet = None,
 ) -> None:
     """Run one period's auction on a table of bids."""
     from flexauction._arguments import Arguments
@@ -53,11 +49,8 @@ def clear(
     periods, tiers = files.outline(opened)
     with Arguments() as arguments:
         arguments.whole("period", period, 1, periods)
-        counts = arguments.stock(_counts(stock), len(tiers))
-    dialect = Dialect(
-        encoding=encoding, delimiter=delimiter, decimal=decimal, currency=currency, sheet=sheet
-    )
-    bids = read_bids(bids_file, tiers, dialect)
+        counts = arguments.stock(whole_numbers(stock), len(tiers))
+    bids = read_bids(bids_file, tiers, Dialect(**vars(reading)))
     reports = zip(bids.values.tolist(), (tiers[j] for j in bids.tiers), strict=True)
     outcome = files.solved(opened, file, options).clear(period, counts, reports, options.seed)
     if save:
@@ -67,12 +60,6 @@ def clear(
         output.print_json(result if bids.ids is None else {"ids": bids.ids, **result})
     else:
         _show(_frame(bids, outcome, tiers), outcome)
-
-
-def _counts(text: str) -> list[int | str]:
-    """What is not a whole number stays text, to be refused with its place."""
-    parts = [part.strip() for part in text.split(",")]
-    return [int(part) if re.fullmatch(r"[-+]?[0-9]{1,30}", part) else part for part in parts]
 
 
 def _frame(bids: "Bids", outcome: "Outcome", tiers: Sequence[str]) -> "polars.DataFrame":

@@ -5,6 +5,7 @@ A command takes all the options of `solve` through one parameter, `options: Solv
 
 import contextlib
 import functools
+import re
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +29,12 @@ Runs = Annotated[int, typer.Option("--runs", metavar="N", help="Runs of the whol
 def output_option(text: str) -> Any:
     """The option `-o FILE`, with its help."""
     return typer.Option("--output", "-o", metavar="FILE", help=text, readable=False)
+
+
+def whole_numbers(text: str) -> list[int | str]:
+    """A list with commas. What is not a whole number stays text, to be refused with its place."""
+    parts = [part.strip() for part in text.split(",")]
+    return [int(part) if re.fullmatch(r"[-+]?[0-9]{1,30}", part) else part for part in parts]
 
 
 def _solving(name: str, metavar: str, text: str) -> Any:

@@ -1,10 +1,12 @@
 """The one reader and the one writer of tables. This imports Polars, so import it on demand."""
 
+from flexauction._tabular.clocks import MIXED_OFFSETS
 from flexauction._tabular.dialect import Dialect, DialectFlags, flag, quoted
 from flexauction._tabular.reader import Bids, Column, Table, TableSource, read_bids, read_table
 from flexauction._tabular.writer import check_table_path, csv_text, write_table
 
 __all__ = [
+    "MIXED_OFFSETS",
     "Bids",
     "Column",
     "Dialect",

@@ -8,9 +8,9 @@ from flexauction._tabular.dates import OFFSET, WALL
 from flexauction._tabular.dialect import Dialect, flag, quoted
 
 #: The clock of times of day that name no zone.
-LOCAL = "local"
+LOCAL = "local time"
 #: The clock of times with several offsets, when nothing names their zone.
-MIXED = "UTC, from several offsets"
+MIXED_OFFSETS = "UTC, from several offsets"
 
 _UTC = WALL - (OFFSET.cast(pl.Int64) * 1_000_000).cast(pl.Duration("us"))
 
@@ -48,7 +48,7 @@ def on_one_clock(
                 f"has one; {cure}"
             )
     if not one_clock:
-        return as_written | _in_zone(zoned, "UTC"), MIXED
+        return as_written | _in_zone(zoned, "UTC"), MIXED_OFFSETS
     return as_written, zone or _offset_name(offsets.pop())
 
 

@@ -41,11 +41,13 @@ class Table:
 
     `rows` has `line` and a column for each key found: numbers as Float64, tiers as their index,
     text as String, and times as Datetime without a zone, all on `clock`. `problems` has `line`,
-    `reason` and `cell`, one entry a fault. The rows of a frame count from 1.
+    `reason` and `cell`, one entry a fault. `flawed` is like `rows`, for those with a fault in a
+    cell, which is null. The rows of a frame count from 1.
     """
 
     origin: Origin
     rows: pl.DataFrame
+    flawed: pl.DataFrame
     problems: pl.DataFrame
     clock: str | None
 
@@ -117,13 +119,12 @@ def read_table(
                 parsed = _unless_null(text.set(text.str.contains(_TOTAL), None), "marks a total")
         if cells.guessed_encoding:
             _check_letters(cells, key, names[key], wanted[key], parsed["fault"])
-        rows[key] = parsed["value"]
+        rows[key] = parsed.select(pl.when(pl.col("fault").is_null()).then("value")).to_series()
         problems.append(_problems(cells.lines, column, parsed["fault"], names[key]))
     found = pl.concat(problems).sort("line", maintain_order=True)
-    good = pl.DataFrame(rows)
-    if found.height:
-        good = good.join(found, on="line", how="anti", maintain_order="left")
-    return Table(cells.origin, good, found, clock)
+    every = pl.DataFrame(rows)
+    flawed = every["line"].is_in(found["line"].implode())
+    return Table(cells.origin, every.filter(~flawed), every.filter(flawed), found, clock)
 
 
 def _load(source: TableSource, wanted: dict[str, Column], dialect: Dialect, label: str) -> Cells:

@@ -59,14 +59,21 @@ class Ladder:
         self._values.append(value)
 
     def _decay(self) -> float:
-        """The power `p` for which a loss of `A * (offset + rung)**-p` fits the last three values.
+        """The power of the caps with which the loss is expected to fall from here.
 
-        Losses fall like a power at first and exponentially later, so this errs on the high side.
+        Losses fall like a power at first and ever faster later. So a power that has been rising is
+        taken to rise once more, which still errs on the high side of the loss.
         """
-        if len(self._rungs) < 3:
-            return 0.0
-        first, second, third = (self._offset + rung for rung in self._rungs[-3:])
-        earlier, later = np.abs(np.diff(self._values[-3:]))
+        count = len(self._rungs)
+        if count < 4:
+            return self._power(count) if count == 3 else 0.0
+        earlier, later = self._power(count - 1), self._power(count)
+        return later + min(max(later - earlier, 0.0), later / 2)
+
+    def _power(self, end: int) -> float:
+        """The `p` for which a loss of `A * (offset + rung)**-p` fits the three values up to `end`."""
+        first, second, third = (self._offset + rung for rung in self._rungs[end - 3 : end])
+        earlier, later = np.abs(np.diff(self._values[end - 3 : end]))
         low, high = 0.0, 40 / math.log(third / first)
         for _ in range(50):
             power = (low + high) / 2

@@ -10,9 +10,6 @@ import numpy as np
 from flexauction import _core
 from flexauction._archive import Array, Arrays
 
-# The bias of optimising against a sample, as a multiple of the core's "roughness". On markets with
-# known optima the measured multiple stays below this.
-_BIAS_PER_ROUGHNESS = 1.0
 _CHUNK_BYTES = 1 << 23
 
 
@@ -79,7 +76,8 @@ def read_result(tables: _core.Tables) -> Result:
     """The result of a finished pass."""
     ledger, header = tables.ledger(), tables.header()
     bound, roughness = ledger[:, :2].sum(axis=0)
-    sampling = _BIAS_PER_ROUGHNESS * roughness + _interval(ledger[:, 2:])
+    # Roughness allows for the upward bias of optimising against a sample.
+    sampling = roughness + _interval(ledger[:, 2:])
     return Result(tables.value, float(bound), float(sampling), tables.periods - int(header[1]))
 
 

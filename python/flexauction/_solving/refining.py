@@ -59,7 +59,7 @@ class Refinement:
         if is_quick and (self._ladder is None or costs.fits(self._recipe(self._caps, self._size))):
             self._ladder = None
         else:
-            self._patience = self._tol / 20
+            self._patience = self._tol / 10
         if self._is_gridded or not is_quick:
             self._cut = self._tol / 20
         # Caps may lose most of `tol` if nothing else needs it.

@@ -18,6 +18,7 @@ def parse_size(text: str) -> int | None:
 
 def size(count: float) -> str:
     """A number of bytes, to three digits."""
+    count = min(count, 1e30)  # A table's size may be an integer beyond any float.
     for unit in _BYTE_UNITS:
         if count < 999.5:
             return f"{count:.3g} {unit}"

@@ -89,6 +89,8 @@ def _interval(deviations: Array) -> float:
 
     replicates, scale = deviations.shape[1], np.abs(deviations).max()
     variances = (deviations / scale).var(axis=1, ddof=1) / replicates
+    if not variances.any():
+        return 0.0
     # Satterthwaite's degrees of freedom, with the correction for estimated variances.
     freedom = (replicates + 1) * variances.sum() ** 2 / (variances**2).sum() - 2
     return float(stdtrit(freedom, 0.975) * math.sqrt(variances.sum()) * scale)

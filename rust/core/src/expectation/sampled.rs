@@ -189,8 +189,10 @@ impl<'a> Sample<'a> {
         let pairs = 0.5 * (demand.arrivals.variance() + buyers * buyers - buyers);
         let rivalry =
             pairs * mean(&|j| laws[j].tail(self.ceiling)) * mean(&|j| laws[j].gain(self.ceiling));
+        // Only winners' scores reach the sum, so a crowd adds no more rounding than there are goods.
+        let goods: f64 = stage.lattice.caps.iter().map(|&cap| f64::from(cap)).sum();
         Ok(Report {
-            bound: 0.5 * unit * (2.0 + buyers) + rivalry,
+            bound: 0.5 * unit * (2.0 + buyers.min(goods)) + rivalry * goods.min(1.0),
             roughness: if score > 0.0 { variance / score } else { 0.0 },
             replicates: means.iter().map(|mean| mean - centre).collect(),
             constant: 0.0,

@@ -13,7 +13,6 @@ _Method = tuple[int, int, int, int] | tuple[int, bool, float]
 _Share = tuple[list[_Floats], list[float]]
 
 VERSION: str
-PAYMENT_BITS: int
 
 def tabulate(numbers: _Floats, lengths: _Ints, welfare: bool) -> tuple[_Ints, _Floats, bool]:
     """The `curves` (flat), `data` and `ties` of discrete distributions and histograms.
@@ -59,6 +58,10 @@ class Model:
     @property
     def has_lone_buyers(self) -> bool:
         """Whether no period can have two buyers."""
+
+    @property
+    def payment_unit(self) -> float:
+        """The unit in which simulations tally payments."""
 
     def is_discrete(self) -> bool:
         """Whether all scores take finitely many values."""
@@ -125,7 +128,7 @@ class Seller:
 
         Returns a row `(payments, values, salvage, excess)` a run and, with `tally`, a row
         `(sales, upgrades, stock, low, high)` a period and tier. The last two are the words of the
-        payments' sum, in units of `2**-PAYMENT_BITS`.
+        payments' sum, in multiples of `Model.payment_unit`.
         """
 
 def price_list(model: Model, prices: _Floats, *, free_upgrades: bool, observed: bool) -> Seller:

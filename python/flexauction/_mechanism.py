@@ -176,7 +176,7 @@ class Mechanism:
             ends = [runs * part // workers for part in range(workers + 1)]
             tasks = [(saved, ends[part], ends[part + 1], seed) for part in range(workers)]
             parts = _workers.gather(executor, _simulate_part, tasks)
-        return _payments.runs(parts, self._solved.tiers)
+        return _payments.runs(parts, self._solved.tiers, self._solved.model.payment_unit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one checksummed file for `load_mechanism`; a failure leaves any earlier one whole."""

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from flexauction import _core
 from flexauction._results import Floats, Interim, Outcome, Runs
 
 Simulated = tuple[Floats, NDArray[np.uint64]]
@@ -23,7 +22,7 @@ def outcome(
     return Outcome(tuple(goods), payments, tuple(left))
 
 
-def runs(parts: list[Simulated], tiers: tuple[str, ...]) -> Runs:
+def runs(parts: list[Simulated], tiers: tuple[str, ...], unit: float) -> Runs:
     """The runs of consecutive parts. Tallies are integers, so the split changes no bit."""
     payments, values, salvage, _ = np.concatenate([totals for totals, _ in parts]).T
     sums = parts[0][1]
@@ -31,7 +30,7 @@ def runs(parts: list[Simulated], tiers: tuple[str, ...]) -> Runs:
         sums += tallies
         sums[:, 4] += sums[:, 3] < tallies[:, 3]  # The carry from the payments' low word.
     sales, upgrades, stock, low, high = (column.reshape(-1, len(tiers)) for column in sums.T)
-    paid = np.ldexp(high * 2.0**64 + low, -_core.PAYMENT_BITS)
+    paid = (high * 2.0**64 + low) * unit
     prices = np.divide(paid, sales, out=np.full(paid.shape, np.nan), where=sales > 0)
     count = len(payments)
     totals = payments + salvage, values + salvage, values - payments, salvage.copy()

@@ -19,7 +19,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(tabulate::tabulate, module)?)?;
     module.add_class::<model::PyModel>()?;
     module.add_class::<seller::PySeller>()?;
-    module.add("PAYMENT_BITS", flexauction_core::simulation::PAYMENT_BITS)?;
     module.add_class::<baselines::PyHistories>()?;
     module.add_function(wrap_pyfunction!(baselines::price_list, module)?)?;
     module.add_function(wrap_pyfunction!(baselines::repricing, module)?)?;

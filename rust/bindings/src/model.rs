@@ -122,6 +122,11 @@ impl PyModel {
         self.0.has_lone_buyers()
     }
 
+    #[getter]
+    fn payment_unit(&self) -> f64 {
+        flexauction_core::simulation::payment_unit(&self.0)
+    }
+
     fn is_discrete(&self) -> bool {
         let discrete = |law| Law::new(&self.0.shapes, law, None).is_discrete();
         self.0.tiers.iter().all(|tier| tier.law.entries.iter().all(discrete))

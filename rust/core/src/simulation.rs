@@ -16,8 +16,13 @@ const BLOCK: usize = 512;
 const BIDS_TOGETHER: f64 = 256.0;
 /// Periods between merges of a task's tallies into the total.
 const MERGE: usize = 32;
-/// Payments are tallied as multiples of `2^-PAYMENT_BITS`, so that the order of addition is moot.
-pub const PAYMENT_BITS: i32 = 48;
+/// Payments are tallied in fixed point, so that the order of addition is moot.
+const PAYMENT_BITS: i32 = 48;
+
+/// The worth of 1 in [`Tally::payments`]: a power of two, finer for a market of small values.
+pub fn payment_unit(model: &Model) -> f64 {
+    libm::ldexp(1.0, libm::ilogb(model.typical_score()).clamp(-900, 0) - PAYMENT_BITS)
+}
 
 /// The discounted totals of one run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,7 +47,7 @@ pub struct Tally {
     pub upgrades: u64,
     /// Goods of the tier left after the period.
     pub stock: u64,
-    /// What they paid, undiscounted, in units of `2^-PAYMENT_BITS`.
+    /// What they paid, undiscounted, in multiples of [`payment_unit`].
     pub payments: u128,
 }
 
@@ -97,6 +102,7 @@ pub fn simulate<P: Policy>(
     let cells = if request.tally { request.periods * tiers } else { 0 };
     let tallies = Mutex::new(vec![Tally::default(); cells]);
     let block = runs.div_ceil(2 * rayon::current_num_threads()).clamp(1, BLOCK);
+    let magnify = libm::ldexp(1.0 / payment_unit(model), -PAYMENT_BITS);
     let mut first = 1;
     while first <= request.periods {
         let (rule, last) = policy.stretch(first, watch)?;
@@ -104,7 +110,8 @@ pub fn simulate<P: Policy>(
         let blocks = totals.par_chunks_mut(block).zip(stocks.par_chunks_mut(block * tiers));
         blocks.enumerate().try_for_each(|(index, (totals, stocks))| {
             let first_run = request.runs.start + (index * block) as u64;
-            let block = Block { model, request, first_run, totals, stocks, tallies: &tallies };
+            let block =
+                Block { model, request, first_run, totals, stocks, tallies: &tallies, magnify };
             block.run(&rule, periods.clone(), watch)
         })?;
         first = periods.end;
@@ -124,6 +131,7 @@ struct Block<'a> {
     totals: &'a mut [Totals],
     stocks: &'a mut [u32],
     tallies: &'a Mutex<Vec<Tally>>,
+    magnify: f64,
 }
 
 impl Block<'_> {
@@ -172,7 +180,8 @@ impl Block<'_> {
                     let tally = &mut tallies[bid.tier];
                     tally.sales += 1;
                     tally.upgrades += u64::from(award.good < bid.tier);
-                    tally.payments = tally.payments.wrapping_add(fixed_point(award.payment));
+                    let paid = fixed_point(self.magnify * award.payment);
+                    tally.payments = tally.payments.wrapping_add(paid);
                 }
                 for (tally, &goods) in tallies.iter_mut().zip(&*stock) {
                     tally.stock += u64::from(goods);

@@ -106,6 +106,20 @@ pub fn rank(sums: &[f64], x: f64) -> usize {
 }
 
 impl Count {
+    /// Whether it is a distribution, and not far past a market's limits on mean and dispersion.
+    pub fn is_sound(&self) -> bool {
+        let shaped = match self {
+            Self::Binomial { trials, .. } => *trials <= u32::MAX.into(),
+            Self::Poisson(_) => true,
+            Self::NegBinomial { odds, .. } => *odds <= 2e5,
+            Self::Table(chances) => {
+                chances.iter().all(|&p| p >= 0.0)
+                    && (chances.iter().sum::<f64>() - 1.0).abs() < 1e-4
+            }
+        };
+        shaped && (0.0..2e6).contains(&self.mean())
+    }
+
     /// The mean.
     pub fn mean(&self) -> f64 {
         match self {

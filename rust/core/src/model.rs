@@ -85,10 +85,15 @@ pub struct Demand<'a> {
     pub laws: Vec<Law<'a>>,
 }
 
+/// As many as a market may have.
+const MOST_PERIODS: usize = 10_000_000;
+
 impl Model {
-    /// Checks that no lookup can go out of range and that no number is NaN.
+    /// Checks that no lookup can go out of range, that no number is NaN, and that no size is past
+    /// what a market may have.
     pub fn validate(&self) -> Result<()> {
         require(self.periods > 0 && !self.tiers.is_empty(), "a model needs periods and tiers")?;
+        require(self.periods <= MOST_PERIODS, "there are too many periods")?;
         require(self.discount > 0.0 && self.discount <= 1.0, "the discount is not in (0, 1]")?;
         let Shapes { data, curves } = &self.shapes;
         require(data.iter().all(|x| x.is_finite()), "a curve holds a number that is not finite")?;
@@ -102,8 +107,7 @@ impl Model {
             end <= curves.len() / ROLES && law.scale > 0.0 && (law.shift + law.scale).is_finite()
         };
         let counted = |counts: &Schedule<Count>| {
-            let sound = |count: &Count| (0.0..1e15).contains(&count.variance());
-            counts.is_usable() && counts.entries.iter().all(sound)
+            counts.is_usable() && counts.entries.iter().all(Count::is_sound)
         };
         require(counted(&self.arrivals), "the arrivals are not a count")?;
         for tier in &self.tiers {

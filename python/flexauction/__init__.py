@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 # Names load on first use, so that the command line starts without NumPy or pydantic.
 # A public name is listed three times: here, in `_HOMES` and in `__all__`.
 if TYPE_CHECKING:
+    from flexauction._auditing import Audit, audit
+    from flexauction._comparing import Comparison, compare
     from flexauction._cycle import Cycle
     from flexauction._distributions import (
         Bernoulli,
@@ -29,8 +31,10 @@ if TYPE_CHECKING:
     from flexauction._solve import solve
 
 _HOMES = {
+    "Audit": "_auditing",
     "Bernoulli": "_distributions",
     "Binomial": "_distributions",
+    "Comparison": "_comparing",
     "Cycle": "_cycle",
     "Discrete": "_distributions",
     "Exponential": "_distributions",
@@ -51,6 +55,8 @@ _HOMES = {
     "Runs": "_results",
     "Tier": "_market",
     "Uniform": "_distributions",
+    "audit": "_auditing",
+    "compare": "_comparing",
     "fit": "_fitting",
     "load_market": "_market_file",
     "load_mechanism": "_mechanism",
@@ -59,8 +65,10 @@ _HOMES = {
 }
 
 __all__ = [
+    "Audit",
     "Bernoulli",
     "Binomial",
+    "Comparison",
     "Cycle",
     "Discrete",
     "Exponential",
@@ -81,6 +89,8 @@ __all__ = [
     "Runs",
     "Tier",
     "Uniform",
+    "audit",
+    "compare",
     "fit",
     "load_market",
     "load_mechanism",

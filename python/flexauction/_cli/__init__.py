@@ -10,6 +10,8 @@ COMMANDS = (
     "simulate",
     "fit",
     "replay",
+    "compare",
+    "audit",
     "example",
     "schema",
 )

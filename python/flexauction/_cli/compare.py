@@ -1,0 +1,111 @@
+"""`flexauction compare`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flexauction._cli import files, output, table_options
+from flexauction._cli.options import Json, MechanismFile, SolveOptions, output_option
+
+if TYPE_CHECKING:
+    from flexauction._comparing import Comparison
+    from flexauction._mechanism import Mechanism
+    from flexauction._results import Floats
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    """The options of a comparison."""
+
+    prices: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P,P,...|FILE",
+            help="Your prices by tier, or a table of tier, price and, if wanted, period.",
+        ),
+    ] = None
+    runs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Runs of the whole horizon; by default, up to 10,000."),
+    ] = None
+    encoding: table_options.Encoding = None
+    delimiter: table_options.Delimiter = None
+    decimal: table_options.Decimal = None
+    currency: table_options.Currency = None
+    sheet: table_options.Sheet = None
+
+    def _numbers(self) -> list[float] | None:
+        try:
+            return [float(part) for part in (self.prices or "").split(",")]
+        except ValueError:
+            return None
+
+    @property
+    def table(self) -> Path | None:
+        """The file of prices, if they are in one."""
+        return None if self.prices is None or self._numbers() else Path(self.prices)
+
+    def open(self, file: Path, options: SolveOptions) -> tuple["Mechanism", "Floats | None"]:
+        """The mechanism, and the price list, which is checked before any solve."""
+        from flexauction._arguments import MAX_RUNS, Arguments
+        from flexauction._comparing.price_lists import read_prices
+
+        files.check_output(options.checkpoint, self.table)
+        opened, prices = files.open_file(file, options), None
+        with Arguments() as arguments:
+            if self.runs is not None:
+                arguments.whole("runs", self.runs, 2, MAX_RUNS)
+            if self.table and not self.table.suffix and not self.table.exists():
+                wanted = "a price for each tier, such as 250,180,130, or the path of a table"
+                arguments.refuse("prices", self.prices, wanted)
+        if self.prices is not None:
+            from flexauction._tabular import Dialect
+
+            flags = ("encoding", "delimiter", "decimal", "currency", "sheet")
+            dialect = Dialect(**{name: getattr(self, name) for name in flags})
+            prices = read_prices(self.table or self._numbers(), *files.outline(opened), dialect)
+            prices = prices[0] if len(prices) == 1 else prices
+        return files.solved(opened, file, options), prices
+
+
+def compare(
+    file: MechanismFile,
+    choices: CompareOptions,
+    options: SolveOptions,
+    save: Annotated[Path | None, output_option("Write the table here.")] = None,
+    json: Json = False,
+) -> None:
+    """Compare the auction with posted prices, simpler auctions and your own price list."""
+    from flexauction import _comparing
+
+    files.check_output(save, file, choices.table, options.checkpoint, table=True)
+    mechanism, prices = choices.open(file, options)
+    comparison = _comparing.compare(mechanism, prices, runs=choices.runs, seed=options.seed)
+    if save:
+        from flexauction._tabular import write_table
+
+        write_table(comparison.to_dataframe(), save)
+    if json:
+        output.print_json(as_json(comparison))
+        return
+    output.table(*comparison._table())
+    output.line()
+    output.line(comparison._verdict())
+    output.line(comparison._method())
+    output.line()
+    output.table(["tier", "best fixed price"], comparison.fixed_prices.items())
+
+
+def as_json(comparison: "Comparison") -> dict[str, Any]:
+    """What `--json` prints."""
+    rules = [
+        record | {"note": comparison.notes[record["rule"]]} for record in comparison._records()
+    ]
+    return {
+        "objective": comparison.objective,
+        "runs": len(comparison.revenue[rules[0]["rule"]]),
+        "rules": rules,
+        "fixed_prices": comparison.fixed_prices,
+    }

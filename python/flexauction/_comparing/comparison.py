@@ -1,0 +1,99 @@
+"""What `compare` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from flexauction import _units
+from flexauction._results import Floats, mean_error
+
+if TYPE_CHECKING:
+    import polars
+
+OPTIMAL = "optimal auction"
+OWN = "your prices"
+HINDSIGHT = "hindsight bound"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Selling rules, each run on the same supply and buyers.
+
+    `revenue` and `welfare` hold an array for each rule, by name, with one entry a run. Both include
+    salvage and are discounted to period 1.
+    """
+
+    objective: str
+    """What the optimal auction and the baselines maximise: `"revenue"` or `"welfare"`."""
+    revenue: Mapping[str, Floats]
+    welfare: Mapping[str, Floats]
+    fixed_prices: Mapping[str, float]
+    """The best fixed price of each tier; infinite if it is best not sold."""
+    notes: Mapping[str, str]
+    """How each rule was run."""
+
+    def _records(self) -> list[dict[str, Any]]:
+        records: list[dict[str, Any]] = [{"rule": rule} for rule in self.revenue]
+        for measure, runs in (("revenue", self.revenue), ("welfare", self.welfare)):
+            for record, own in zip(records, runs.values(), strict=True):
+                for key, sample in (measure, own), (f"{measure}_difference", own - runs[OPTIMAL]):
+                    record |= {key: float(sample.mean()), f"{key}_error": mean_error(sample)}
+        return records
+
+    def to_dataframe(self) -> "polars.DataFrame":
+        """A row a rule: its means, their differences from the optimal auction's, and 95% errors."""
+        import polars
+
+        return polars.DataFrame(self._records())
+
+    def _shares(self, measure: str) -> list[tuple[float, float]]:
+        """Each rule's difference and its error, in percent of the optimal auction's mean."""
+        records = self._records()
+        whole = records[0][measure] / 100 or float("nan")
+        key = f"{measure}_difference"
+        return [(record[key] / whole, record[f"{key}_error"] / whole) for record in records]
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        records = self._records()
+        header, rows = ["rule"], [[record["rule"]] for record in records]
+        for measure in ("revenue", "welfare"):
+            header += [measure, "difference", "%"]
+            for row, record, (share, _) in zip(rows, records, self._shares(measure), strict=True):
+                row += [_uncertain(record, key) for key in (measure, f"{measure}_difference")]
+                row.append(f"{share:+.2f}" if records[0][measure] else "")
+            rows[0][-2:] = "", ""
+        return header, rows
+
+    def _verdict(self) -> str:
+        """The answer to "what is this worth over what we do now?"."""
+        rule = OWN if OWN in self.revenue else "best fixed prices"
+        runs = self.revenue if self.objective == "revenue" else self.welfare
+        gains, base = runs[OPTIMAL] - runs[rule], float(runs[rule].mean())
+        gain = float(gains.mean())
+        share = f" ({gain / base:+.2%})" if base > 0 else ""
+        amount = _units.uncertain(gain, mean_error(gains))
+        over = rule if rule == OWN else f"the {rule}"
+        return f"Over {over}, the {OPTIMAL} adds {amount}{share} in {self.objective} a run."
+
+    def _method(self) -> str:
+        return (
+            f"Means of {len(self.revenue[OPTIMAL]):,} runs with the same buyers for every rule, "
+            f"with 95% intervals; differences are from the {OPTIMAL}, run by run."
+        )
+
+    def summary(self) -> str:
+        """The table of means and differences, and what the auction adds."""
+        header, rows = self._table()
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        lines = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
+            for name, *cells in (header, *rows)
+        ]
+        return "\n".join([*lines, "", self._verdict(), self._method()])
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {len(self.revenue)} rules, {len(self.revenue[OPTIMAL]):,} runs>"
+
+
+def _uncertain(record: Mapping[str, Any], key: str) -> str:
+    return _units.uncertain(record[key], record[f"{key}_error"])

@@ -20,6 +20,15 @@ def tabulate(numbers: _Floats, lengths: _Ints, welfare: bool) -> tuple[_Ints, _F
     Each takes the next of `lengths` from `numbers`: its values or edges, then its chances.
     """
 
+def repair(
+    model: Model, values: Model, periods: list[int], shares: _Floats, cells: int, threads: int
+) -> tuple[_Ints, _Floats, list[bool]]:
+    """The `curves` (flat) and `data` of ordered scores, and which of `periods` needed them.
+
+    Each that did has a shape for every tier, on a grid of about `cells` bids. `values` is the same
+    market for welfare, and `shares` has the tiers' weights in each of `periods`, end to end.
+    """
+
 @final
 class Model:
     """A market as the core sees it: counts, shares and tabulated laws, by period.

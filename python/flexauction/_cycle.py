@@ -222,8 +222,8 @@ class _Count(Scheduled):
         entry = super().read_one(given)
         if isinstance(entry, SciPyDistribution):
             low = entry.support[0]
-            atoms = getattr(getattr(entry.source, "dist", None), "xk", np.zeros(1))
-            if not entry.discrete or low < 0 or low % 1 or ((atoms - atoms[0]) % 1).any():
+            listed = entry.listed_atoms()
+            if not entry.discrete or low < 0 or low % 1 or (listed and (listed[0] % 1).any()):
                 raise InputError(f"is {entry!r}; a count must be discrete, on 0, 1, 2, ...")
             if entry.mean > limits.MAX_COUNT_MEAN:
                 most = limits.MAX_COUNT_MEAN

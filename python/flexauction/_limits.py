@@ -12,6 +12,8 @@ MAX_COUNT_MEAN = 1_000_000
 MAX_DISPERSION = 100_000
 # Entries in the table of a discrete SciPy distribution.
 MAX_ATOMS = 4_000_000
+# Tiers times the periods that differ in their values, in a market whose scores are repaired.
+MAX_REPAIRED = 250_000
 
 MAX_VALUE = 1e15
 # The least width, median or mean of a continuous distribution of values.

@@ -60,6 +60,29 @@ class SciPyDistribution:
         """The mean."""
         return float(self.call("mean"))
 
+    def unscaled(self) -> tuple["SciPyDistribution", float]:
+        """A distribution of scale 1, and the factor that turns it into this one."""
+        given = dict(self.parameters)
+        if self.name is None or (scale := given.pop("scale", None)) is None:
+            return self, 1.0
+        if "loc" in given:
+            given["loc"] /= scale
+        return _named(self.name, tuple(given.items())), scale
+
+    def listed_atoms(self) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+        """The atoms and chances of `rv_discrete(values=...)`; `None` for any other."""
+        family: Any = getattr(self.source, "dist", None)
+        if not hasattr(family, "xk"):
+            return None
+        return family.xk + (self.support[0] - family.xk[0]), np.asarray(family.pk, np.float64)
+
+    def edges(self) -> NDArray[np.float64] | None:
+        """The edges of the bins of an `rv_histogram`; `None` for any other."""
+        edges = getattr(getattr(self.source, "dist", None), "_hbins", None)
+        if edges is None or (edges[0], edges[-1]) != self.support:
+            return None
+        return np.asarray(edges, np.float64)
+
     def call(self, method: str, *points: ArrayLike) -> NDArray[np.float64]:
         """Calls a method by the name it has on a frozen distribution."""
         if hasattr(self.source, "ccdf"):

@@ -9,6 +9,7 @@ import numpy as np
 from flexauction import _core
 from flexauction._cycle import Column
 from flexauction._distributions import Discrete, Exponential, Histogram, Lognormal, Uniform
+from flexauction._scipy import SciPyDistribution
 from flexauction._scores import _families as families
 from flexauction._scores._layout import join, lay_out
 from flexauction._scores._shapes import GAIN, Floats, Ints, Shapes, pack
@@ -45,21 +46,9 @@ class Laws:
 
         tables = [layout.columns[kind] for kind in (Discrete, Histogram) if kind in layout.columns]
         if layout.scipy:
-            from flexauction._scores._foreign import tabulate_scipy
-
-            foreign = tabulate_scipy(list(layout.scipy), welfare)
-            self.ties, self.heavy_tailed = foreign.ties, foreign.heavy_tailed
-            self.cut_loss = foreign.cut_loss
-            firsts = [rows[0] for rows in layout.scipy.values()]
-            for row, made in zip(firsts, foreign.shapes, strict=True):
-                if isinstance(made, np.ndarray):
-                    tables.append(Column(np.array([row]), made, np.array([len(made)])))
-                else:
-                    self.rows[row, SHAPE] = self.shapes.add(made)
-        if tables:
+            self._add_scipy(layout.scipy, tables)
+        elif tables:
             self._add_tables(join(tables))
-        for rows in layout.scipy.values():
-            self.rows[rows] = self.rows[rows[0]]
         adders = {
             Uniform: self._add_uniforms,
             Exponential: self._add_exponentials,
@@ -68,6 +57,27 @@ class Laws:
         for kind, add in adders.items():
             if column := layout.columns.get(kind):
                 add(column.positions, column.numbers[::2], column.numbers[1::2])
+
+    def _add_scipy(self, rows: dict[SciPyDistribution, list[int]], tables: list[Column]) -> None:
+        """Also adds `tables`, in one go with SciPy's, so that all their levels are unified."""
+        from flexauction._scores._foreign import tabulate_scipy
+
+        foreign = tabulate_scipy(list(rows), self.welfare)
+        self.ties, self.heavy_tailed = foreign.ties, foreign.heavy_tailed
+        self.cut_loss = foreign.cut_loss
+        # Each shape is given to the first row that has it, and copied from there.
+        holders: dict[int, int] = {}
+        for (number, _), places in zip(foreign.places, rows.values(), strict=True):
+            holders.setdefault(number, places[0])
+        for number, row in holders.items():
+            if isinstance(shape := foreign.shapes[number], np.ndarray):
+                tables.append(Column(np.array([row]), shape, np.array([len(shape)])))
+            else:
+                self.rows[row, SHAPE] = self.shapes.add(shape)
+        if tables:
+            self._add_tables(join(tables))
+        for (number, scale), places in zip(foreign.places, rows.values(), strict=True):
+            self.rows[places, :BLEND] = self.rows[holders[number], SHAPE], 0, scale
 
     def _add_tables(self, column: Column) -> None:
         curves, data, ties = _core.tabulate(column.numbers, column.lengths, self.welfare)

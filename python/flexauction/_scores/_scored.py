@@ -45,8 +45,8 @@ def score_market(market: Market, threads: int = 1) -> Scored:
 
     from flexauction._scores._repair import repair
 
-    true, values = _tabulate(market, welfare=True)
-    arguments = repair(scored.arguments, scored.model, laws, true.model, values)
+    values, _ = _tabulate(market, welfare=True)
+    arguments = repair(scored.arguments, scored.model, values.model, laws.shapes, threads)
     model = _core.Model(**arguments)
     return Scored(arguments, model, scored.cut_error, scored.heavy_tailed, observed=scored)
 

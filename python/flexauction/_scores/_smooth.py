@@ -67,7 +67,7 @@ def tabulate(smooth: Smooth, arcs: Sequence[Arc] | None) -> list[Curve]:
     # About the revenue from one buyer, to which errors are relative.
     scale = max(float((values * tails).max()), 1e-200)
     curves = _welfare(smooth, top, scale) if arcs is None else _revenue(smooth, arcs, top, scale)
-    return [*curves, _quantile(smooth, max(scale, float(np.abs(values[tails >= 0.5][-1]))))]
+    return [*curves, _quantile(smooth, float(values[tails >= 0.5].max(initial=scale)))]
 
 
 def _tail_tolerances(values: Floats, scale: float, precision: float) -> Floats:
@@ -110,8 +110,7 @@ def _revenue(smooth: Smooth, arcs: Sequence[Arc], top: float, scale: float) -> l
             rest(min(max(price - markup, cost), until), price, tail)
         score.append(line(price, until))
     beyond = line(top, top, 1.0), line(top, top, 1.0), line(top, 0.0), line(top, 0.0)
-    curves = [chain([*parts, last]) for parts, last in zip((score, *by_cost), beyond, strict=True)]
-    return curves
+    return [chain([*parts, last]) for parts, last in zip((score, *by_cost), beyond, strict=True)]
 
 
 def _welfare(smooth: Smooth, top: float, scale: float) -> list[Curve]:
@@ -120,8 +119,6 @@ def _welfare(smooth: Smooth, top: float, scale: float) -> list[Curve]:
         return [Sample(values, tails, _tail_tolerances(values, scale, smooth.precision), values)]
 
     low, high = smooth.knots[[0, -1]].tolist()
-    if smooth.at(low)[0] < 0:
-        low = 0.0  # Only SciPy's values can be negative, and their parameter is the value.
     parts = []
     if top > 0:
         # One term short, so that the integral has the eight that the core evaluates fastest.
@@ -141,4 +138,6 @@ def _quantile(smooth: Smooth, scale: float) -> Curve:
 
     top = smooth.at(smooth.knots[-1])[0]
     (body,) = fit(sample, -smooth.knots[::-1], finest=1e-17 * scale).curves
-    return chain([line(0.0, top), body.part(body.knots < 1), line(1.0, smooth.bottom)])
+    # Any chance that the trace leaves out lies at the bottom.
+    rest = line(min(smooth.at(smooth.knots[0])[1], 1.0), smooth.bottom)
+    return chain([line(0.0, top), body.part(body.knots < rest.knots[0]), rest])

@@ -17,6 +17,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(tabulate::tabulate, module)?)?;
+    module.add_function(wrap_pyfunction!(tabulate::repair, module)?)?;
     module.add_class::<model::PyModel>()?;
     module.add_class::<seller::PySeller>()?;
     module.add_class::<baselines::PyHistories>()?;

@@ -1,12 +1,21 @@
-//! Tabulates discrete distributions and histograms.
+//! Tabulates discrete distributions and histograms, and repaired scores.
 
-use flexauction_core::watch::require;
+use flexauction_core::law::Shapes;
+use flexauction_core::watch::{Result, require};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use rayon::prelude::*;
 
-use crate::job::raise;
+use crate::job::{self, raise};
+use crate::model::PyModel;
 
-type Tabulated<'py> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray1<f64>>, bool);
+/// The `curves` (flat) and `data` of shapes, and something more about them.
+type Packed<'py, T> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray1<f64>>, T);
+
+fn packed<T>(py: Python<'_>, shapes: Shapes, more: T) -> Packed<'_, T> {
+    let curves: Vec<i64> = shapes.curves.into_flattened().into_iter().map(|n| n as i64).collect();
+    (curves.into_pyarray(py), shapes.data.into_pyarray(py), more)
+}
 
 #[pyfunction]
 pub fn tabulate<'py>(
@@ -14,12 +23,45 @@ pub fn tabulate<'py>(
     numbers: PyReadonlyArray1<f64>,
     lengths: PyReadonlyArray1<i64>,
     welfare: bool,
-) -> PyResult<Tabulated<'py>> {
+) -> PyResult<Packed<'py, bool>> {
     let mut rest = numbers.as_slice()?;
     let lengths = lengths.as_slice()?;
     let rows: Vec<_> = lengths.iter().map_while(|&n| rest.split_off(..n as usize)).collect();
     require(rows.len() == lengths.len(), "the rows run past their numbers").map_err(raise)?;
     let (shapes, ties) = flexauction_core::tabulate::tabulate(&rows, welfare).map_err(raise)?;
-    let curves: Vec<i64> = shapes.curves.into_flattened().into_iter().map(|n| n as i64).collect();
-    Ok((curves.into_pyarray(py), shapes.data.into_pyarray(py), ties))
+    Ok(packed(py, shapes, ties))
+}
+
+#[pyfunction]
+pub fn repair<'py>(
+    py: Python<'py>,
+    model: &PyModel,
+    values: &PyModel,
+    periods: Vec<usize>,
+    shares: PyReadonlyArray1<f64>,
+    cells: usize,
+    threads: usize,
+) -> PyResult<Packed<'py, Vec<bool>>> {
+    let (model, values, shares) = (&*model.0, &*values.0, shares.as_slice()?);
+    let tiers = model.tiers.len();
+    periods.iter().try_for_each(|&period| PyModel::check_period(model, period))?;
+    let fitting = values.tiers.len() == tiers && shares.len() == tiers * periods.len() && cells > 0;
+    require(fitting, "the values and shares do not fit the model").map_err(raise)?;
+    let one = |(&period, shares): (&usize, &[f64])| {
+        flexauction_core::repair::repair(model, values, period, shares, cells)
+    };
+    let parts: Vec<Option<Shapes>> = match periods[..] {
+        [period] if tiers <= 8 => vec![one((&period, shares))],
+        _ => job::run(py, threads, None, |watch| -> Result<_> {
+            let jobs = periods.par_iter().zip(shares.par_chunks(tiers));
+            jobs.map(|job| watch.check().map(|()| one(job))).collect()
+        })?,
+    };
+    let bent = parts.iter().map(Option::is_some).collect();
+    let mut all = Shapes::default();
+    for Shapes { data, curves } in parts.into_iter().flatten() {
+        all.curves.extend(curves.iter().map(|&[at, n, terms]| [all.data.len() + at, n, terms]));
+        all.data.extend(data);
+    }
+    Ok(packed(py, all, bent))
 }

@@ -27,6 +27,9 @@ pub const BLEND: usize = 8;
 /// `Price`, `Gain` and `Tail` start at or below the least cost that any of the shape's laws can
 /// meet, or else at the least score of all; their last pieces cover costs above every score.
 /// A flat stretch of `Score` equals a knot of `Price` and of `Tail` to the bit.
+///
+/// A `Quantile` of no pieces is borrowed: its data are the shape, shift, scale and, if it has four
+/// terms, the blend of a law with the same values. Repaired scores share values in this way.
 #[derive(Clone, Debug, Default)]
 pub struct Shapes {
     /// Knots and rows of all curves.
@@ -40,6 +43,24 @@ impl Shapes {
     fn curve(&self, shape: usize, role: Role) -> Curve<'_> {
         let [offset, pieces, terms] = self.curves[shape * ROLES + role as usize];
         Curve::new(&self.data[offset..], pieces, terms)
+    }
+
+    /// Ends a shape with the quantile of `lender`.
+    pub fn borrow_quantile(&mut self, lender: &Placement) {
+        self.curves.push([self.data.len(), 0, 3 + usize::from(lender.blend.is_some())]);
+        self.data.extend([lender.shape as f64, lender.shift, lender.scale]);
+        self.data.extend(lender.blend);
+    }
+
+    /// The law whose quantile a shape borrows, if it does.
+    #[inline]
+    pub fn lender(&self, shape: usize) -> Option<Placement> {
+        let [offset, 0, terms] = self.curves[shape * ROLES + Role::Quantile as usize] else {
+            return None;
+        };
+        let row = &self.data[offset..][..terms];
+        let blend = row.get(3).copied();
+        Some(Placement { shape: row[0] as usize, shift: row[1], scale: row[2], blend })
     }
 }
 
@@ -128,7 +149,18 @@ impl<'a> Law<'a> {
     /// The value that a share `chance` of buyers exceed.
     #[inline]
     pub fn quantile(&self, chance: f64) -> f64 {
-        self.outward(self.mix(Role::Quantile, |curve| curve.at(chance)))
+        let own = |law: &Self| law.outward(law.mix(Role::Quantile, |curve| curve.at(chance)));
+        match self.shapes.lender(self.shape) {
+            None => own(self),
+            Some(lender) => own(&Self::new(self.shapes, &lender, None)),
+        }
+    }
+
+    /// The atoms, or the edges of the bins; none if the values are smooth.
+    pub fn corners(&self) -> impl Iterator<Item = f64> {
+        let curve = self.shapes.curve(self.shape, Role::Quantile);
+        let pieces = if curve.terms() <= 2 { curve.knots.len() } else { 0 };
+        (0..pieces).map(move |piece| self.outward(curve.row(piece)[1]))
     }
 
     /// The score of a bid; minus infinity for one too low to win at any cost.

@@ -19,6 +19,7 @@ pub mod policy;
 pub mod pooled;
 pub mod random;
 pub mod recursion;
+pub mod repair;
 pub mod seller;
 pub mod simulation;
 mod supply;

@@ -97,14 +97,28 @@ impl Model {
         require(self.discount > 0.0 && self.discount <= 1.0, "the discount is not in (0, 1]")?;
         let Shapes { data, curves } = &self.shapes;
         require(data.iter().all(|x| x.is_finite()), "a curve holds a number that is not finite")?;
-        let fits = |&[offset, pieces, terms]: &[usize; 3]| {
+        let fits = |(index, &[offset, pieces, terms]): (usize, &[usize; 3])| {
+            if pieces == 0 && index % ROLES == Role::Quantile as usize {
+                return (3..=4).contains(&terms) && offset.saturating_add(terms) <= data.len();
+            }
             let end = pieces.saturating_mul(terms.saturating_add(2)).saturating_add(offset);
             pieces > 0 && terms > 0 && end <= data.len() && data[offset..][..pieces].is_sorted()
         };
-        require(curves.iter().all(fits), "a curve is empty, unsorted or outside its data")?;
+        require(curves.iter().enumerate().all(fits), "a curve is empty, unsorted or misplaced")?;
+        let end =
+            |law: &Placement| law.shape.saturating_add(if law.blend.is_some() { BLEND } else { 1 });
+        let sound = |law: &Placement| {
+            end(law) <= curves.len() / ROLES
+                && law.scale > 0.0
+                && (law.shift + law.scale).is_finite()
+        };
+        let owns = |law: &Placement| (law.shape..end(law)).all(|n| self.shapes.lender(n).is_none());
         let placed = |law: &Placement| {
-            let end = law.shape.saturating_add(if law.blend.is_some() { BLEND } else { 1 });
-            end <= curves.len() / ROLES && law.scale > 0.0 && (law.shift + law.scale).is_finite()
+            sound(law)
+                && match self.shapes.lender(law.shape) {
+                    None => owns(law),
+                    Some(lender) => law.blend.is_none() && sound(&lender) && owns(&lender),
+                }
         };
         let counted = |counts: &Schedule<Count>| {
             counts.is_usable() && counts.entries.iter().all(Count::is_sound)

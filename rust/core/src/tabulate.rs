@@ -38,12 +38,11 @@ pub fn tabulate(rows: &[&[f64]], welfare: bool) -> Result<(Shapes, bool)> {
         let terms = 1 + row.len() % 2;
         if welfare {
             writer.shapes.curves.extend([[0, 1, 1]; 2]);
+            writer.gain(&path, terms + 1);
+            writer.tail(&path, terms);
         } else {
-            writer.score(&path);
-            writer.price(&path);
+            writer.revenue(&path, terms);
         }
-        writer.gain(&path, terms + 1);
-        writer.tail(&path, terms);
         writer.quantile(&bins(row), terms);
     }
     Ok((writer.shapes, ties))
@@ -63,13 +62,22 @@ fn rises(path: &[Corner]) -> impl DoubleEndedIterator<Item = (Corner, Corner)> +
     path.windows(2).map(|pair| (pair[0], pair[1])).filter(|(a, b)| a.cost < b.cost)
 }
 
+/// Appends the curves of paths to `shapes`.
 #[derive(Default)]
-struct Writer {
-    shapes: Shapes,
+pub(crate) struct Writer {
+    pub shapes: Shapes,
     pieces: Vec<Piece>,
 }
 
 impl Writer {
+    /// All curves but the quantile, with `terms` coefficients in the tail.
+    pub fn revenue(&mut self, path: &[Corner], terms: usize) {
+        self.score(path);
+        self.price(path);
+        self.gain(path, terms + 1);
+        self.tail(path, terms);
+    }
+
     fn finish(&mut self, last: Piece, terms: usize) {
         let Shapes { data, curves } = &mut self.shapes;
         self.pieces.push(last);

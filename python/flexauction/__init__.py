@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from flexauction._market_file import load_market
     from flexauction._mechanism import Mechanism, load_mechanism
     from flexauction._replay import Replay, replay
+    from flexauction._report import report
     from flexauction._results import Interim, Outcome, Runs
     from flexauction._solve import solve
 
@@ -61,6 +62,7 @@ _HOMES = {
     "load_market": "_market_file",
     "load_mechanism": "_mechanism",
     "replay": "_replay",
+    "report": "_report",
     "solve": "_solve",
 }
 
@@ -95,12 +97,15 @@ __all__ = [
     "load_market",
     "load_mechanism",
     "replay",
+    "report",
     "solve",
 ]
 
 if not TYPE_CHECKING:  # Type checkers would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> object:
+        if name == "plot":
+            return importlib.import_module(".plot", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         found = globals()[name] = getattr(

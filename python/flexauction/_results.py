@@ -93,6 +93,12 @@ class Runs:
         """The 95% error of `welfare.mean()`."""
         return mean_error(self.welfare)
 
+    def _mean_payments(self) -> Floats:
+        """What a winner of each tier pays over all periods; NaN where none won."""
+        sales = self.sales.sum(axis=0)
+        paid: Floats = np.nansum(self.sales * self.prices, axis=0)
+        return paid / np.where(sales > 0, sales, np.nan)
+
     def to_dataframe(self) -> "polars.DataFrame":
         """Sales, upgrades, price and stock as a Polars frame, with a row a period and tier."""
         import polars

@@ -12,6 +12,7 @@ COMMANDS = (
     "replay",
     "compare",
     "audit",
+    "report",
     "example",
     "schema",
 )

@@ -11,13 +11,16 @@ from flexauction._cli.options import Json, MechanismFile, SolveOptions
 if TYPE_CHECKING:
     from flexauction._auditing import Audit
 
+TRIALS = 500
+Trials = Annotated[
+    int, typer.Option("--trials", metavar="N", min=1, help="Periods, stocks and rivals to audit.")
+]
+
 
 def audit(
     file: MechanismFile,
     options: SolveOptions,
-    trials: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Periods, stocks and rivals to try.")
-    ] = 500,
+    trials: Trials = TRIALS,
     json: Json = False,
 ) -> None:
     """Search for a profitable lie, or a payment above the bid."""

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from flexauction._cli import files, output, table_options
+from flexauction._cli import files, output
 from flexauction._cli.options import Json, MechanismFile, SolveOptions, output_option
+from flexauction._cli.table_options import TableOptions
 
 if TYPE_CHECKING:
     from flexauction._comparing import Comparison
@@ -30,11 +31,6 @@ class CompareOptions:
         int | None,
         typer.Option(metavar="N", help="Runs of the whole horizon; by default, up to 10,000."),
     ] = None
-    encoding: table_options.Encoding = None
-    delimiter: table_options.Delimiter = None
-    decimal: table_options.Decimal = None
-    currency: table_options.Currency = None
-    sheet: table_options.Sheet = None
 
     def _numbers(self) -> list[float] | None:
         try:
@@ -47,7 +43,9 @@ class CompareOptions:
         """The file of prices, if they are in one."""
         return None if self.prices is None or self._numbers() else Path(self.prices)
 
-    def open(self, file: Path, options: SolveOptions) -> tuple["Mechanism", "Floats | None"]:
+    def open(
+        self, file: Path, reading: TableOptions, options: SolveOptions
+    ) -> tuple["Mechanism", "Floats | None"]:
         """The mechanism, and the price list, which is checked before any solve."""
         from flexauction._arguments import MAX_RUNS, Arguments
         from flexauction._comparing.price_lists import read_prices
@@ -63,8 +61,7 @@ class CompareOptions:
         if self.prices is not None:
             from flexauction._tabular import Dialect
 
-            flags = ("encoding", "delimiter", "decimal", "currency", "sheet")
-            dialect = Dialect(**{name: getattr(self, name) for name in flags})
+            dialect = Dialect(**vars(reading))
             prices = read_prices(self.table or self._numbers(), *files.outline(opened), dialect)
             prices = prices[0] if len(prices) == 1 else prices
         return files.solved(opened, file, options), prices
@@ -73,6 +70,7 @@ class CompareOptions:
 def compare(
     file: MechanismFile,
     choices: CompareOptions,
+    reading: TableOptions,
     options: SolveOptions,
     save: Annotated[Path | None, output_option("Write the table here.")] = None,
     json: Json = False,
@@ -81,7 +79,7 @@ def compare(
     from flexauction import _comparing
 
     files.check_output(save, file, choices.table, options.checkpoint, table=True)
-    mechanism, prices = choices.open(file, options)
+    mechanism, prices = choices.open(file, reading, options)
     comparison = _comparing.compare(mechanism, prices, runs=choices.runs, seed=options.seed)
     if save:
         from flexauction._tabular import write_table
@@ -105,7 +103,7 @@ def as_json(comparison: "Comparison") -> dict[str, Any]:
     ]
     return {
         "objective": comparison.objective,
-        "runs": len(comparison.revenue[rules[0]["rule"]]),
+        "runs": comparison._runs,
         "rules": rules,
         "fixed_prices": comparison.fixed_prices,
     }

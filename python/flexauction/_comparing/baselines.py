@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexauction import _core, _payments, _progress
+from flexauction import _core, _machine, _payments, _progress
 from flexauction._comparing import derived
 from flexauction._comparing.fixed_prices import PriceSearch
 from flexauction._market import Objective
@@ -20,13 +20,12 @@ from flexauction._solving.solution import Settings
 _FIRST_TRAINING_RUN = 1 << 61
 # Periods and buyers, over all the runs that prices are tuned on.
 _TRAINING_WORK = 400_000
-_TRAINING_RUNS = (8, 20_000)
+_LEAST_RUNS = 8
 # The most slots over the horizon: with tables, which take a lone buyer in closed form, and without.
 _TABLE_SLOTS = 200_000
-_POOLED_SLOTS = 2_048
+_POOLED_SLOTS = 1_024
 _TOL = 1e-3
-# For the pooled method `tol` only sets how well its value is measured, which is not used here.
-_POOLED_TOL = 0.1
+_LOOSEST_TOL = 0.05
 # The budget for the tables of all the tiers' separate markets, and the least for each.
 _SEPARATE_MEMORY = (512 * 2**20, 4 * 2**20)
 
@@ -46,30 +45,28 @@ def run_work(model: _core.Model, periods: int) -> float:
 class Baselines:
     """The other ways to sell in a mechanism's market. All but `auction` pursue its objective."""
 
-    def __init__(self, mechanism: Mechanism, seed: int, threads: int) -> None:
+    def __init__(self, mechanism: Mechanism, runs: int, seed: int, threads: int) -> None:
         self._mechanism, self._solved = mechanism, mechanism._solved
         self._market, self._seed, self._threads = mechanism.market, seed, threads
         self._observed = self._market.flexibility == "observed"
-        least, most = _TRAINING_RUNS
-        runs = _TRAINING_WORK / run_work(self._solved.model, self._market.periods)
-        self._training_runs = max(least, min(most, math.ceil(runs)))
+        affordable = _TRAINING_WORK / run_work(self._solved.model, self._market.periods)
+        self._training_runs = math.ceil(max(_LEAST_RUNS, min(affordable, 10 * max(runs, 1000))))
 
     def unbent(self, objective: Objective) -> Scored:
         """The market's own scores, with no repair."""
         market = dataclasses.replace(self._market, objective=objective, flexibility="observed")
         return score_market(market, self._threads)
 
-    def _solve(self, scored: Scored, note: str, method: str | None = None) -> Rule:
-        mechanism, memory = self._mechanism, None
-        if method is not None:
-            memory = max(_SEPARATE_MEMORY[0] // len(self._market.tiers), _SEPARATE_MEMORY[1])
-        if method is None and mechanism.method == "pooled":
-            settings = Settings("pooled", _POOLED_TOL)
-        else:
-            reached = mechanism.error / (mechanism.value or 1) if method is None else 0.0
-            settings = Settings(method or "auto", min(max(_TOL, reached), _POOLED_TOL))
-        shared = {"seed": self._seed, "threads": self._threads, "memory": memory}
-        solution = solve_scored(scored, dataclasses.replace(settings, **shared))
+    def _solve(self, scored: Scored, note: str) -> Rule:
+        """The auction of a market of all the tiers, solved as well as the mechanism was."""
+        mechanism, threads = self._mechanism, self._threads
+        if mechanism.method == "pooled":  # Its value and bound, which take longer, are not needed.
+            report = _progress.reporter("solving the pools", scored.arguments["periods"])
+            fluid = _core.Fluid(scored.model, threads)
+            pools = fluid.tabulate(_machine.memory() // 2, threads, report)
+            return Rule(pools.seller(), note + _how("pooled"))
+        tol = min(max(_TOL, mechanism.error / (mechanism.value or 1)), _LOOSEST_TOL)
+        solution = solve_scored(scored, Settings(tol=tol, seed=self._seed, threads=threads))
         return Rule(solution.engine.seller, note + _how(solution.method))
 
     def own(self) -> Rule:
@@ -99,11 +96,11 @@ class Baselines:
 
     def fixed_prices(self, guide: _core.Seller) -> tuple[Rule, Floats]:
         """The best fixed prices, searched for from the mean prices that `guide` charges."""
-        runs = _payments.runs([self._train(guide)], self._solved.tiers)
-        sales, paid = runs.sales.sum(axis=0), np.nansum(runs.sales * runs.prices, axis=0)
-        # A tier that sold nothing starts at the price of the next worse one.
-        start = np.maximum.accumulate((paid / np.maximum(sales, 1e-300))[::-1])[::-1]
-        start = np.divide(paid, sales, out=start, where=sales > 0) * (1 - 1e-12)
+        tiers, unit = self._solved.tiers, self._solved.model.payment_unit
+        paid = _payments.runs([self._train(guide)], tiers, unit)._mean_payments()
+        # A tier that sold nothing starts at the prices of worse ones. A mean may round past an atom.
+        worse = np.maximum.accumulate(np.nan_to_num(paid)[::-1])[::-1]
+        start = np.where(np.isnan(paid), worse, paid) * (1 - 1e-9)
         span = _FIRST_TRAINING_RUN, self._training_runs, self._market.periods
         sample = _core.Histories(self._solved.model, *span, self._seed, self._threads)
         prices, free = PriceSearch(sample, self._observed, self._threads).best(start)
@@ -145,9 +142,11 @@ class Baselines:
         """The optimal auction of each tier alone."""
         scored, tiers = self.unbent(self._market.objective), len(self._market.tiers)
         report, sellers = _progress.reporter("solving each tier alone", tiers), []
+        memory = max(_SEPARATE_MEMORY[0] // tiers, _SEPARATE_MEMORY[1])
+        settings = Settings(tol=_TOL, seed=self._seed, threads=self._threads, memory=memory)
         for tier in range(tiers):
             with _progress.listening(None):
-                sellers.append(self._solve(derived.one_tier(scored, tier), "", "auto").seller)
+                sellers.append(solve_scored(derived.one_tier(scored, tier), settings).engine.seller)
             report(tier + 1)
         note = "the best auction for each tier alone, whose buyers get only that tier"
         return Rule(_core.separate(scored.model, sellers), note)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import polars
 
 OPTIMAL = "optimal auction"
+FIXED = "best fixed prices"
 OWN = "your prices"
 HINDSIGHT = "hindsight bound"
 
@@ -31,6 +32,10 @@ class Comparison:
     """The best fixed price of each tier; infinite if it is best not sold."""
     notes: Mapping[str, str]
     """How each rule was run."""
+
+    @property
+    def _runs(self) -> int:
+        return len(self.revenue[OPTIMAL])
 
     def _records(self) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = [{"rule": rule} for rule in self.revenue]
@@ -64,20 +69,22 @@ class Comparison:
             rows[0][-2:] = "", ""
         return header, rows
 
-    def _verdict(self) -> str:
-        """The answer to "what is this worth over what we do now?"."""
-        rule = OWN if OWN in self.revenue else "best fixed prices"
+    def _gain(self) -> tuple[str, str]:
+        """The user's prices, or else the best fixed ones, and what the optimal auction adds."""
+        rule = OWN if OWN in self.revenue else FIXED
         runs = self.revenue if self.objective == "revenue" else self.welfare
         gains, base = runs[OPTIMAL] - runs[rule], float(runs[rule].mean())
         gain = float(gains.mean())
         share = f" ({gain / base:+.2%})" if base > 0 else ""
-        amount = _units.uncertain(gain, mean_error(gains))
-        over = rule if rule == OWN else f"the {rule}"
-        return f"Over {over}, the {OPTIMAL} adds {amount}{share} in {self.objective} a run."
+        return rule, _units.uncertain(gain, mean_error(gains)) + share
+
+    def _verdict(self) -> str:
+        rule, gain = self._gain()
+        return f"Over {rule}, the {OPTIMAL} adds {gain} in {self.objective} a run."
 
     def _method(self) -> str:
         return (
-            f"Means of {len(self.revenue[OPTIMAL]):,} runs with the same buyers for every rule, "
+            f"Means of {self._runs:,} runs with the same buyers for every rule, "
             f"with 95% intervals; differences are from the {OPTIMAL}, run by run."
         )
 
@@ -92,7 +99,7 @@ class Comparison:
         return "\n".join([*lines, "", self._verdict(), self._method()])
 
     def __repr__(self) -> str:
-        return f"<Comparison: {len(self.revenue)} rules, {len(self.revenue[OPTIMAL]):,} runs>"
+        return f"<Comparison: {len(self.revenue)} rules, {self._runs:,} runs>"
 
 
 def _uncertain(record: Mapping[str, Any], key: str) -> str:

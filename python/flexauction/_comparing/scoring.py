@@ -8,19 +8,19 @@ import numpy as np
 from flexauction import _core, _progress
 from flexauction._arguments import MAX_RUNS, Arguments
 from flexauction._comparing.baselines import Baselines, Rule, run_work
-from flexauction._comparing.comparison import HINDSIGHT, OPTIMAL, OWN, Comparison
+from flexauction._comparing.comparison import FIXED, HINDSIGHT, OPTIMAL, OWN, Comparison
 from flexauction._comparing.price_lists import read_prices
 from flexauction._market import Objective
 from flexauction._mechanism import Mechanism
 from flexauction._results import Floats
 
 # Periods and buyers: over all the runs by default, and over those in memory at once.
-_USUAL_WORK = 4_000_000
+_USUAL_WORK = 2_500_000
 _BATCH_WORK = 1_000_000
 _USUAL_RUNS = (100, 10_000)
 
 
-def read_runs(arguments: Arguments, mechanism: Any, runs: object) -> int:
+def _read_runs(arguments: Arguments, mechanism: Any, runs: object) -> int:
     """Checks the mechanism and the number of runs, which by default suits its market."""
     if not isinstance(mechanism, Mechanism):
         arguments.refuse("mechanism", mechanism, "a Mechanism, from solve or load_mechanism")
@@ -55,7 +55,7 @@ def compare(
         threads: Threads to use. They change no result.
     """
     with Arguments() as arguments:
-        runs, seed = read_runs(arguments, mechanism, runs), arguments.seed(seed)
+        runs, seed = _read_runs(arguments, mechanism, runs), arguments.seed(seed)
         threads = None if threads is None else arguments.threads(threads)
     market, tiers, threads = (
         mechanism.market,
@@ -63,7 +63,7 @@ def compare(
         threads or mechanism._threads,
     )
     listed = None if prices is None else read_prices(prices, market.periods, tiers)
-    baselines = Baselines(mechanism, seed, threads)
+    baselines = Baselines(mechanism, runs, seed, threads)
     revenue: dict[str, Floats] = {}
     welfare: dict[str, Floats] = {}
     notes: dict[str, str] = {}
@@ -82,7 +82,7 @@ def compare(
     score("dynamic posted prices", dynamic)
     rule, fixed = baselines.fixed_prices(dynamic.seller)
     del dynamic  # Its tables may be large.
-    score("best fixed prices", rule)
+    score(FIXED, rule)
     if listed is not None:
         score(OWN, baselines.price_list(listed))
     score("myopic auction", baselines.myopic())

@@ -3,7 +3,6 @@
 import itertools
 import math
 import numbers
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Generic, NamedTuple, Self, TypeVar
 
@@ -43,21 +42,34 @@ class Column(NamedTuple):
 
 def columns_of(entries: Sequence[Any]) -> dict[type, Column]:
     """Entries as arrays, by type. SciPy's have positions only."""
-    places = defaultdict(list)
-    for position, entry in enumerate(entries):
-        places[type(entry)].append(position)
+    kinds = dict.fromkeys(map(type, entries))
     columns = {}
-    for kind, positions in places.items():
-        if issubclass(kind, Distribution):
-            rows = [entries[position]._numbers() for position in positions]
+    for kind in kinds:
+        if len(kinds) == 1:
+            positions, alike = np.arange(len(entries)), entries
         else:
-            rows = [() if kind is SciPyDistribution else (entries[p],) for p in positions]
-        columns[kind] = Column(
-            np.array(positions, np.int64),
-            np.fromiter(itertools.chain.from_iterable(rows), np.float64),
-            np.fromiter(map(len, rows), np.int64, len(rows)),
-        )
+            places = [place for place, entry in enumerate(entries) if type(entry) is kind]
+            positions, alike = np.array(places), [entries[place] for place in places]
+        if issubclass(kind, Distribution):
+            rows = kind._rows(alike)
+            parameters = np.fromiter(itertools.chain.from_iterable(rows), np.float64)
+            lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+        else:
+            parameters = np.array(() if kind is SciPyDistribution else alike, np.float64)
+            lengths = np.full(len(alike), len(parameters) // len(alike))
+        columns[kind] = Column(positions, parameters, lengths)
     return columns
+
+
+def _read_alike(items: list[Any], families: Mapping[str, type[Distribution]]) -> list[Any] | None:
+    """Reads, at little cost each, items that are all objects of `families` or tables of one."""
+    kinds = set(map(type, items))
+    if kinds.issubset(families.values()):
+        return items
+    name = items[0].get("dist") if kinds == {dict} else None
+    if isinstance(name, str) and name in families and all(x.get("dist") == name for x in items):
+        return families[name]._from_all(items)
+    return None
 
 
 def _read_distribution(given: object, families: Mapping[str, type[Distribution]]) -> Any:
@@ -91,7 +103,11 @@ class _Entries:
     _number = Number(-limits.MAX_VALUE, limits.MAX_VALUE)
 
     def read(self, given: Any) -> tuple[Any, ...]:
-        return read_each(self.items(given), self._read_one)
+        items = self.items(given)
+        alike = _read_alike(items, FAMILIES)
+        if set(map(type, items)) in ({int}, {float}) and self._number.read_all(items):
+            alike = items
+        return tuple(alike or read_each(items, self._read_one))
 
     @classmethod
     def items(cls, given: Any) -> list[Any]:
@@ -173,7 +189,8 @@ class Scheduled:
         unknown = [key for key in given if key not in ("cycle", "each")][:20]
         faults = [f"unknown key {show(key)}; {suggest(key, ['cycle', 'each'])}" for key in unknown]
         try:
-            values["entries"] = read_each(_Entries.items(given["cycle"]), self.read_one)
+            items = _Entries.items(given["cycle"])
+            values["entries"] = tuple(self.read_all(items) or read_each(items, self.read_one))
         except InputError as error:
             faults += within("cycle", error.faults)
         try:
@@ -183,6 +200,10 @@ class Scheduled:
         if faults:
             raise InputError(faults)
         return Cycle.__new__(Cycle)._fill(values)
+
+    def read_all(self, items: list[Any]) -> list[Any] | None:
+        """Reads a cycle's entries in one go; `None` if any needs the care of `read_one`."""
+        return _read_alike(items, self.families)
 
     def read_one(self, given: Any) -> Any:
         """Reads an entry that is not a cycle."""
@@ -216,6 +237,9 @@ class Scheduled:
 
 
 class _Count(Scheduled):
+    def read_all(self, items: list[Any]) -> list[Any] | None:
+        return _FIXED_COUNT.read_all(items) or super().read_all(items)
+
     def read_one(self, given: Any) -> Any:
         if isinstance(given, numbers.Real):
             return _FIXED_COUNT.read(given)
@@ -235,6 +259,9 @@ class _Count(Scheduled):
 
 
 class _Share(Scheduled):
+    def read_all(self, items: list[Any]) -> list[Any] | None:
+        return CHANCE.read_all(items)
+
     def read_one(self, given: Any) -> Any:
         return CHANCE.read(given)
 

@@ -1,12 +1,14 @@
 """The built-in distributions of counts and of values."""
 
+import collections
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Annotated, Any
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Annotated, Any, Self, cast
 
 from flexauction import _limits as limits
-from flexauction._records import Number, Numbers, Omissible, Record, Whole, record
+from flexauction._records import Number, Numbers, Omissible, Plain, Record, Whole, record
 
 CHANCE = Number(0, 1)
 AMOUNT = Number(0, limits.MAX_VALUE)
@@ -19,9 +21,33 @@ class Distribution(Record):
 
     __slots__ = ()
 
-    def _numbers(self) -> Sequence[float]:
-        """The parameters in a flat row, in the order of the fields."""
-        return [getattr(self, key) for key in self._rules]
+    @classmethod
+    def _from_all(cls, tables: list[dict[Any, Any]]) -> list[Self] | None:
+        """Builds many at once from tables with the same keys; `None` if any needs more care."""
+        keys = [key for key in cls._rules if key in tables[0] or key not in cls._defaults]
+        if set(map(len, tables)) != {len(keys) + 1}:
+            return None
+        columns = {key: [default] * len(tables) for key, default in cls._defaults.items()}
+        for key in keys:
+            rule = cast(Plain, cls._rules[key])
+            if (column := rule.read_all([table.get(key, ...) for table in tables])) is None:
+                return None
+            columns[key] = column
+        if "_relate" in vars(cls):
+            rows = [dict(zip(columns, row)) for row in zip(*columns.values())]  # noqa: B905
+            if any(itertools.chain.from_iterable(map(cls._relate, rows))):
+                return None
+            columns = {key: [row[key] for row in rows] for key in columns}
+        made = list(map(object.__new__, [cls] * len(tables)))
+        for key, column in columns.items():
+            collections.deque(map(getattr(cls, key).__set__, made, column), maxlen=0)
+        return made
+
+    @classmethod
+    def _rows(cls, entries: Iterable[Self]) -> list[Sequence[float]]:
+        """Each one's parameters in a flat row, in the order of the fields."""
+        rows = map(operator.attrgetter(*cls._rules), entries)
+        return list(rows if len(cls._rules) > 1 else zip(rows))
 
 
 def is_off_one(total: Any) -> Any:
@@ -99,8 +125,9 @@ class Pmf(Distribution):
         if len(probs := values.get("probs", ())) > limits.MAX_COUNT_MEAN:
             yield from _mean_faults(sum(n * p for n, p in enumerate(probs)), limits.MAX_COUNT_MEAN)
 
-    def _numbers(self) -> Sequence[float]:
-        return self.probs
+    @classmethod
+    def _rows(cls, entries: Iterable[Self]) -> list[Sequence[float]]:
+        return [entry.probs for entry in entries]
 
 
 @record
@@ -126,8 +153,9 @@ class Exponential(Distribution):
     rate: Annotated[float, Number(1 / limits.MAX_VALUE, limits.MAX_VALUE)]
     high: Annotated[float | None, Omissible(Number(limits.MIN_SCALE, limits.MAX_VALUE))] = None
 
-    def _numbers(self) -> Sequence[float]:
-        return self.rate, math.inf if self.high is None else self.high
+    @classmethod
+    def _rows(cls, entries: Iterable[Self]) -> list[Sequence[float]]:
+        return [(entry.rate, entry.high or math.inf) for entry in entries]
 
 
 @record
@@ -163,8 +191,9 @@ class Discrete(Distribution):
             pairs = sorted(zip(atoms, probs, strict=True))
             values["values"], values["probs"] = zip(*pairs, strict=True)
 
-    def _numbers(self) -> Sequence[float]:
-        return *self.values, *self.probs
+    @classmethod
+    def _rows(cls, entries: Iterable[Self]) -> list[Sequence[float]]:
+        return [(*entry.values, *entry.probs) for entry in entries]
 
 
 @record
@@ -185,8 +214,9 @@ class Histogram(Distribution):
         if edges and probs and len(edges) != len(probs) + 1:
             yield f"probs: has {len(probs)} entries; {len(edges)} edges need {len(edges) - 1}"
 
-    def _numbers(self) -> Sequence[float]:
-        return *self.edges, *self.probs
+    @classmethod
+    def _rows(cls, entries: Iterable[Self]) -> list[Sequence[float]]:
+        return [(*entry.edges, *entry.probs) for entry in entries]
 
 
 COUNTS: tuple[type[Distribution], ...] = (Bernoulli, Binomial, Poisson, NegBinomial, Pmf)

@@ -4,13 +4,13 @@ import codecs
 import json
 import os
 import re
-import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from flexauction import _limits as limits
+from flexauction import _toml
 from flexauction._cycle import COUNT, SHARE, VALUE, Cycle
 from flexauction._distributions import Distribution
 from flexauction._errors import InputError
@@ -25,10 +25,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# The TOML parser takes quadratic time and memory over the parts of a dotted key.
-_DEEP_KEY = re.compile(
-    r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){64}""", re.M
 )
 _BLOCK = 1 << 20
 
@@ -139,9 +135,7 @@ def _parse(text: str) -> Any:
     try:
         if is_json:
             return json.loads(text, object_pairs_hook=_unique)
-        if _DEEP_KEY.search(text):
-            raise RecursionError
-        return tomllib.loads(text)
+        return _toml.loads(text)
     except InputError:
         raise
     except RecursionError:

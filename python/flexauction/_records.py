@@ -9,6 +9,7 @@ import difflib
 import functools
 import inspect
 import json
+import math
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar, dataclass_transform
@@ -21,6 +22,7 @@ from flexauction._errors import InputError
 # Reading one list stops after this many faults, so that a huge bad file fails fast.
 MAX_FAULTS = 1_000
 _SHOWN_ITEMS = 6
+_PLAIN_NUMBERS = float, int, np.float64
 
 
 class Rule(Protocol):
@@ -99,6 +101,18 @@ class Plain:
         except ValidationError:
             raise InputError(refusal(given, self.wanted)) from None
 
+    @functools.cached_property
+    def _validate_all(self) -> Callable[[Any], list[Any]]:
+        many: Any = Annotated[list[self.annotation], Field(fail_fast=True)]  # type: ignore[name-defined]
+        return TypeAdapter(many).validator.validate_python
+
+    def read_all(self, items: list[Any]) -> list[Any] | None:
+        """Reads many values in one call; `None` if any needs the care of `read`."""
+        try:
+            return self._validate_all(items)
+        except ValidationError:
+            return None
+
     def schema(self) -> dict[str, Any]:
         return {**TypeAdapter(self.annotation).json_schema(), "description": self.wanted}
 
@@ -111,7 +125,13 @@ class Number(Plain):
         span = f"above {low:g} and at most" if above else f"from {low:g} to"
         field = Field(strict=True, allow_inf_nan=False, **bounds)
         super().__init__(Annotated[float, field], f"a number {span} {high:g}")
-        self.low, self.high = low, high
+        self._least, self._most = math.nextafter(low, high) if above else low, high
+
+    def read(self, given: Any) -> Any:
+        # The usual case is spared the call to pydantic.
+        if type(given) in _PLAIN_NUMBERS and self._least <= given <= self._most:
+            return float(given)
+        return super().read(given)
 
 
 class Whole(Plain):
@@ -150,6 +170,11 @@ class Numbers(Plain):
             read_each(items, self._item.read)
             raise InputError(refusal(given, self.wanted)) from None
 
+    def read_all(self, items: list[Any]) -> list[Any] | None:
+        # pydantic would also take a set, whose order means nothing.
+        lists = super().read_all(items) if set(map(type, items)) == {list} else None
+        return lists and list(map(tuple, lists))
+
 
 def read_each(items: Iterable[Any], read: Callable[[Any], Any]) -> tuple[Any, ...]:
     """Reads every item, or lists the faults of all, each with its index."""
@@ -177,13 +202,12 @@ class Record:
 
     def __init__(self, /, *args: Any, **given: Any) -> None:
         faults = []
-        if args:
-            if len(args) > len(self._rules):
-                faults.append(f"takes only {', '.join(self._rules)}, but got {len(args)} values")
-            for key, value in zip(self._rules, args, strict=False):
-                if key in given:
-                    faults.append(f"{key}: is given twice; give it by position or by name")
-                given[key] = value
+        if len(args) > len(self._rules):
+            faults.append(f"takes only {', '.join(self._rules)}, but got {len(args)} values")
+        for key, value in zip(self._rules, args):  # noqa: B905
+            if key in given:
+                faults.append(f"{key}: is given twice; give it by position or by name")
+            given[key] = value
         values = self._read(given, faults)
         if faults:
             raise InputError(within(self._place(values), faults))

@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,12 +18,15 @@ from flexauction._units import printable
 FAILED = 1
 BAD_INPUT = 2
 
+_NAME = "flexauction"
+_HELP = ["-h", "--help"]
+
 
 def _show_version(asked: bool) -> None:
     if asked:
         from flexauction import _core
 
-        output.line(f"flexauction {_core.VERSION}")
+        output.line(f"{_NAME} {_core.VERSION}")
         raise typer.Exit
 
 
@@ -40,7 +43,7 @@ def application(commands: Sequence[str]) -> typer.Typer:
     """The program with these commands."""
     app = typer.Typer(
         add_completion=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": _HELP},
         rich_markup_mode="markdown",
     )
     app.callback()(_program)
@@ -58,7 +61,9 @@ def run(commands: Sequence[str], argv: Sequence[str] | None) -> int:
         with warnings.catch_warnings(), _progress.listening(output.bar.update):
             warnings.simplefilter("always", FlexauctionWarning)
             warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
-            status = command.main(words, "flexauction", standalone_mode=False)
+            status = _dispatch(command, words)
+    except typer.Exit as stop:
+        return stop.exit_code
     except SystemExit as stop:  # Typer and Rich leave this way, quietly, on a closed pipe.
         return int(stop.code or 0)
     except Exception as error:
@@ -72,6 +77,19 @@ def run(commands: Sequence[str], argv: Sequence[str] | None) -> int:
     return status if isinstance(status, int) else 0
 
 
+def _dispatch(program: Any, words: list[str]) -> object:
+    """Typer loads pydantic to read even a flag, so plain calls for help and version go round it."""
+    *names, last = words
+    _show_version(words == ["--version"])
+    if last not in _HELP or len(names) > 1 or not set(names) <= set(program.commands):
+        return program.main(words, _NAME, standalone_mode=False)
+    context = program.context_class(program, info_name=_NAME, **program.context_settings)
+    for name in names:
+        context = program.context_class(program.commands[name], context, name)
+    output.write(context.get_help())
+    return 0
+
+
 def _report(error: BaseException) -> int:
     if os.environ.get("FLEXAUCTION_DEBUG"):
         raise error
@@ -81,7 +99,7 @@ def _report(error: BaseException) -> int:
         return BAD_INPUT
     # A usage error. Its class is Click's in some releases of Typer, and Typer's own in others.
     if describe := getattr(error, "format_message", None):
-        path = getattr(getattr(error, "ctx", None), "command_path", "flexauction")
+        path = getattr(getattr(error, "ctx", None), "command_path", _NAME)
         output.fail(f"{describe().rstrip('.')} (see '{path} --help')")
         return BAD_INPUT
     if isinstance(error, FlexauctionError | OSError):

@@ -1,22 +1,92 @@
-"""What is particular to Dask."""
+"""What is particular to Dask. Only `connect` loads it; the rest finds it loaded, or not in use."""
 
 import contextlib
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from typing import Any, TypeVar
 
+from flexauction import _units
 from flexauction._errors import FlexauctionError, InputError
 from flexauction._extras import require
+
+T = TypeVar("T")
+
+_CONNECT_SECONDS = 10.0
+_PATIENCE = "distributed.comm.timeouts.connect"
+_POLL_SECONDS = 0.1
 
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Executor]:
-    """The workers of the scheduler at `address`."""
+    """The workers of the scheduler at `address`, for the command line."""
     distributed = require("distributed", "cluster")
-    if not address.strip():
-        raise InputError("--scheduler: is empty; give an address such as tcp://HOST:8786")
+    _check_address(address, distributed.comm)
+    # Dask logs a traceback for each failure that is reported here in a line.
+    muted = logging.root.manager.disable
+    logging.disable()
     try:
-        client = distributed.Client(address, set_as_default=False)
-    except OSError as error:
-        raise FlexauctionError(f"no Dask scheduler answers at {address}") from error
-    with client:
-        yield client.get_executor(pure=False)
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:
+            raise FlexauctionError(
+                f"no Dask scheduler answers at {address} ({error.__cause__ or error}); check the "
+                "address and that the scheduler is running, or leave out --scheduler"
+            ) from error
+        try:
+            yield client.get_executor()
+        finally:
+            with contextlib.suppress(Exception):  # The scheduler may be gone.
+                client.close(timeout=1)
+    finally:
+        logging.disable(muted)
+
+
+def _check_address(address: str, comm: Any) -> None:
+    """Dask would take a missing host for this machine, and no address as a call for a cluster."""
+    with contextlib.suppress(ValueError):
+        scheme, place = comm.parse_address(address)
+        comm.registry.get_backend(scheme)
+        host, port = comm.parse_host_port(place)
+        if host.strip() and 0 < port < 2**16:
+            return
+    raise InputError(f"--scheduler: is {address!r:.80}; it must be like tcp://HOST:8786")
+
+
+def client_of(executor: Executor) -> Any:
+    """The client behind a Dask executor; None for any other."""
+    module = sys.modules.get("distributed.cfexecutor")
+    return module and isinstance(executor, module.ClientExecutor) and executor._client
+
+
+def submit(executor: Executor, call: Callable[..., T], *arguments: Any) -> Future[T]:
+    """Submits a call that Dask must neither hash nor answer from an equal one."""
+    # A table is new each period and goes to each worker once, so Dask's advice on size is moot.
+    large = {"distributed.admin.large-graph-warning-threshold": 2**62}
+    with sys.modules["dask"].config.set(large):
+        return executor.submit(call, *arguments, pure=False)
+
+
+def count_workers(client: Any) -> int:
+    """How many workers there are. If none, this waits for one as Dask would for a connection."""
+    dask = sys.modules["dask"]
+    patience = dask.utils.parse_timedelta(dask.config.get(_PATIENCE))
+    deadline = time.monotonic() + patience
+    while not (workers := client.nthreads(callback_timeout=patience)):
+        if time.monotonic() > deadline:
+            raise FlexauctionError(
+                f"the Dask cluster has had no workers for {_units.duration(patience)}; "
+                "start some, or work on this machine"
+            )
+        time.sleep(_POLL_SECONDS)
+    return len(workers)
+
+
+def worker_threads() -> int | None:
+    """The threads given to the Dask worker that this runs on, if it runs on one."""
+    if distributed := sys.modules.get("distributed"):
+        with contextlib.suppress(ValueError):
+            return int(distributed.get_worker().state.nthreads)
+    return None

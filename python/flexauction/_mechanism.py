@@ -225,10 +225,12 @@ def _unpickle(saved: bytes, market: Market | bytes | None) -> Mechanism:
     return Mechanism(dataclasses.replace(_saving.read(io.BytesIO(saved)), market=market))
 
 
-def _simulate_part(saved: bytes, first: int, end: int, seed: int) -> _payments.Simulated:
+def _simulate_part(
+    saved: bytes, first: int, end: int, seed: int, threads: int
+) -> _payments.Simulated:
     """Runs on a worker."""
     seller = _saving.read(io.BytesIO(saved)).solution.engine.seller
-    return seller.simulate(first, end - first, seed, _machine.cores(), tally=True)
+    return seller.simulate(first, end - first, seed, threads, tally=True)
 
 
 def load_mechanism(path: str | os.PathLike[str]) -> Mechanism:

@@ -1,13 +1,13 @@
 """Shares each period's profiles, or slices of its tree, among an executor's workers."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from flexauction import _core, _machine, _workers
+from flexauction import _core, _workers
 from flexauction._archive import Array
 from flexauction._scores import Scored
 from flexauction._solving.passes import Grid, Recipe
@@ -41,8 +41,7 @@ def _work(name: str, arguments: dict[str, Any] | None, *task: Any) -> Share | No
         for stale in list(_models)[: 1 - _KEPT_MODELS]:
             _models.pop(stale, None)
         model = _models[name] = _core.Model(**arguments)
-    caps, method, period, table, probes, part = task
-    return _core.share(model, caps, method, period, table, probes, part, _machine.cores())
+    return _core.share(model, *task)
 
 
 class Cluster:
@@ -53,6 +52,7 @@ class Cluster:
         self._arguments = scored.arguments
         self._name = fingerprint(scored.arguments)
         self._recipe = recipe
+        self._is_model_wanted = True
         method = recipe.method
         if isinstance(method, Grid):
             units = _MOST_SLICES
@@ -62,14 +62,20 @@ class Cluster:
 
     def shares(self, period: int, table: Array, probes: list[int]) -> list[Share]:
         """All parts of one period. There is one task, and so one copy of the table, a worker."""
-        task = list(self._recipe.caps), tuple(self._recipe.method), period, table, probes
-        found: dict[int, Share] = {}
-        for arguments in (None, self._arguments):
-            missing = [part for part in range(self._parts) if part not in found]
-            tasks = [(self._name, arguments, *task, (part, self._parts)) for part in missing]
-            shares = _workers.gather(self._executor, _work, tasks)
-            found |= {part: share for part, share in zip(missing, shares, strict=True) if share}
-        return [found[part] for part in range(self._parts)]
+        task = self._recipe.caps, tuple(self._recipe.method), period, table, probes
+
+        def ask(parts: Iterable[int], with_model: bool) -> list[Share | None]:
+            model = self._name, self._arguments if with_model else None
+            tasks = [(*model, *task, (part, self._parts)) for part in parts]
+            return _workers.gather(self._executor, _work, tasks)
+
+        shares = ask(range(self._parts), self._is_model_wanted)
+        missing = [part for part, share in enumerate(shares) if share is None]
+        # The second try may land on other workers, so next time all of them get the model.
+        self._is_model_wanted = bool(missing)
+        for part, share in zip(missing, ask(missing, with_model=True), strict=True):
+            shares[part] = share
+        return [share for share in shares if share]
 
 
 def cluster_for(executor: Executor | None, scored: Scored, recipe: Recipe) -> Cluster | None:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from flexauction._report import report
     from flexauction._results import Interim, Outcome, Runs
     from flexauction._solve import solve
+    from flexauction._sweep import sweep
 
 _HOMES = {
     "Audit": "_auditing",
@@ -64,6 +65,7 @@ _HOMES = {
     "replay": "_replay",
     "report": "_report",
     "solve": "_solve",
+    "sweep": "_sweep",
 }
 
 __all__ = [
@@ -99,6 +101,7 @@ __all__ = [
     "replay",
     "report",
     "solve",
+    "sweep",
 ]
 
 if not TYPE_CHECKING:  # Type checkers would otherwise accept any misspelt name.

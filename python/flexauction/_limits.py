@@ -6,6 +6,7 @@ MAX_STOCK = 1_000_000_000
 MAX_BIDS = 10_000_000
 MAX_MARKET_BYTES = 512 * 2**20
 MAX_NAME_LENGTH = 200
+MAX_POINTS = 100_000
 
 MAX_COUNT_MEAN = 1_000_000
 # The core tabulates a negative binomial's tail, whose length is about 40 times this ratio.

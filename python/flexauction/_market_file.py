@@ -53,9 +53,12 @@ def market_from_data(data: object, source: str) -> Market:
         raise InputError(f"{source}: {fault}" for fault in error.faults) from None
 
 
-def market_to_data(market: Market) -> dict[str, Any]:
-    """The market in the file's shape, without the keys that have their defaults."""
-    data: dict[str, Any] = _plain(market)
+def market_to_data(market: Market, keep_unnamed: bool = False) -> dict[str, Any]:
+    """The market in the file's shape, without the keys that have their defaults.
+
+    A SciPy distribution that no file can name is refused, or with `keep_unnamed` left as it is.
+    """
+    data: dict[str, Any] = plain(market, keep_unnamed)
     data["tiers"] = data.pop("tiers")
     return data
 
@@ -72,15 +75,18 @@ def market_schema() -> dict[str, Any]:
     }
 
 
-def _plain(item: Any) -> Any:
+def plain(item: Any, keep_unnamed: bool) -> Any:
+    """Any part of a market in the file's shape."""
     if isinstance(item, tuple):
-        return [_plain(part) for part in item]
+        return [plain(part, keep_unnamed) for part in item]
     if isinstance(item, Record):
-        table = {key: _plain(value) for key, value in item._given().items()}
+        table = {key: plain(value, keep_unnamed) for key, value in item._given().items()}
         if isinstance(item, Distribution):
             return {"dist": type(item).__name__.lower(), **table}
         return {"cycle": table.pop("entries"), **table} if isinstance(item, Cycle) else table
     if isinstance(item, SciPyDistribution):
+        if item.name is None and keep_unnamed:
+            return item
         if item.name is None:
             raise InputError(
                 f"{item!r} has no name that a market file can hold; use a built-in distribution, "

@@ -81,6 +81,14 @@ def solve(
             arguments.refuse("market", market, "a Market; load_market(path) reads one from a file")
         options = method, tol, profiles, seed, threads, executor, memory, checkpoint
         settings = read_settings(arguments, *options)
+    mechanism, cautions = solve_checked(market, settings)
+    for caution in cautions:
+        warnings.warn(caution, FlexauctionWarning, stacklevel=2)
+    return mechanism
+
+
+def solve_checked(market: Market, settings: Settings) -> tuple[Mechanism, list[str]]:
+    """The mechanism, and the caveats on it."""
     scored = score_market(market, settings.threads)
     solution = solve_scored(scored, settings)
     cautions = []
@@ -94,9 +102,6 @@ def solve(
         )
     if scored.heavy_tailed and solution.method == "pooled":
         cautions.append("values have infinite variance, so the simulated `error` may be too small")
-    for caution in cautions:
-        warnings.warn(caution, FlexauctionWarning, stacklevel=2)
     tiers = tuple(tier.name for tier in market.tiers)
-    return Mechanism(
-        Solved(solution, scored.model, scored.arguments, tiers, market), settings.threads
-    )
+    solved = Solved(solution, scored.model, scored.arguments, tiers, market)
+    return Mechanism(solved, settings.threads), cautions

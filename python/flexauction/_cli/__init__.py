@@ -13,6 +13,7 @@ COMMANDS = (
     "compare",
     "audit",
     "report",
+    "sweep",
     "example",
     "schema",
 )

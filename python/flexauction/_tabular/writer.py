@@ -21,15 +21,19 @@ def check_table_path(path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: a table's name must end in .csv, .tsv or .parquet")
 
 
+def separator_of(path: str | os.PathLike[str]) -> str | None:
+    """What `write_table` puts between fields for this name; None for Parquet."""
+    return _SEPARATORS.get(Path(path).suffix.lower())
+
+
 def write_table(frame: pl.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write CSV, TSV or Parquet, by the suffix, replacing any earlier file only when done."""
     check_table_path(path)
-    suffix = Path(path).suffix.lower()
     with atomic_write(path) as file:
-        if suffix in _PARQUET:
-            frame.write_parquet(file)
+        if separator := separator_of(path):
+            _inert(frame).write_csv(file, separator=separator)
         else:
-            _inert(frame).write_csv(file, separator=_SEPARATORS[suffix])
+            frame.write_parquet(file)
 
 
 def csv_text(frame: pl.DataFrame) -> str:

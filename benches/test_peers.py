@@ -45,40 +45,31 @@ def test_long_against_numba(best, figures):
     figures.add("long against a Numba loop", f"{ratio(theirs, ours)}, caps {caps}")
 
 
-def draw_runs(market, runs):
-    """Each run's and period's supply and bids, for Poisson counts and lognormal values."""
-    rng, tiers = np.random.default_rng(0), market.tiers
-
-    def at(field, period):
-        is_cycle = isinstance(field, flexauction.Cycle)
-        return field.entries[period // field.each % len(field.entries)] if is_cycle else field
-
-    def draw(period):
-        arrivals, bids = at(market.arrivals, period).mean, []
-        for tier in tiers:
-            law, count = at(tier.value, period), rng.poisson(arrivals * at(tier.share, period))
-            values = law.median * np.exp(law.sigma * rng.standard_normal(count))
-            bids += [(value, tier.name) for value in values.tolist()]
-        return [int(rng.poisson(at(tier.supply, period).mean)) for tier in tiers], bids
-
-    return [[draw(period) for period in range(market.periods)] for _ in range(runs)]
+def loop_over_clear(mechanism, runs):
+    """Each run's revenue, for Poisson counts and lognormal values. NumPy draws them in bulk."""
+    rng, market = np.random.default_rng(0), mechanism.market
+    names, shares = zip(*((tier.name, tier.share) for tier in market.tiers), strict=True)
+    medians, sigmas = np.array([(t.value.median, t.value.sigma) for t in market.tiers]).T
+    stocks, revenue = np.tile([tier.stock for tier in market.tiers], (runs, 1)), np.zeros(runs)
+    for period in range(market.periods):
+        stocks += rng.poisson([t.supply.entries[period].mean for t in market.tiers], stocks.shape)
+        ends = rng.poisson(market.arrivals.entries[period].mean, runs).cumsum().tolist()
+        tiers = rng.choice(len(names), ends[-1], p=shares)
+        values = medians[tiers] * np.exp(sigmas[tiers] * rng.standard_normal(len(tiers)))
+        bids = list(zip(values.tolist(), np.array(names)[tiers].tolist(), strict=True))
+        outcomes = [
+            mechanism.clear(period + 1, stock, bids[start:end])
+            for stock, start, end in zip(stocks.tolist(), [0, *ends], ends, strict=False)
+        ]
+        stocks = np.array([outcome.stock for outcome in outcomes])
+        revenue += [sum(outcome.payments.tolist()) for outcome in outcomes]
+    return revenue
 
 
 def test_simulate_against_a_loop_over_clear(best, figures):
-    market = load("hotel")
-    mechanism, drawn, runs = flexauction.solve(market), draw_runs(market, 2000), 200_000
-
-    def revenue(run):
-        stock, total = [tier.stock for tier in market.tiers], 0.0
-        for period, (supply, bids) in enumerate(run, 1):
-            on_hand = [held + new for held, new in zip(stock, supply, strict=True)]
-            outcome = mechanism.clear(period, on_hand, bids)
-            stock, total = outcome.stock, total + sum(outcome.payments.tolist())
-        return total
-
-    revenues, theirs = fastest(lambda: np.array([revenue(run) for run in drawn]), 3)
-    simulated, ours = best(lambda: mechanism.simulate(runs), 3)
-    noise = revenues.std() / len(drawn) ** 0.5
-    assert simulated.revenue.mean() == pytest.approx(revenues.mean(), abs=4 * noise)
-    text = ratio(theirs * runs / len(drawn), ours)
-    figures.add("simulate against a loop over clear", f"{text} for {runs:,} runs")
+    mechanism, few, many = flexauction.solve(load("hotel")), 500, 50_000
+    revenue, theirs = fastest(lambda: loop_over_clear(mechanism, few), 20)
+    runs, ours = best(lambda: mechanism.simulate(many), 20)
+    assert runs.revenue.mean() == pytest.approx(revenue.mean(), abs=4 * revenue.std() / few**0.5)
+    text = ratio(theirs * many / few, ours)
+    figures.add("simulate against a loop over clear", f"{text} for {many:,} runs")

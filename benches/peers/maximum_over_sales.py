@@ -26,43 +26,50 @@ def draw(market, profiles, seed):
     return np.ascontiguousarray((scores > 0).sum(axis=3)), sums
 
 
+@numba.njit(inline="always", fastmath=True)
+def _best(table, stock, strides, most, sums):
+    """The maximum for one stock and profile. Goods that a tier lacks are owed by a better one."""
+    (a, b, c, d), best = stock, 0.0
+    for sold_d in range(min(most[3], a + b + c + d) + 1):
+        owed_d = max(sold_d - d, 0)
+        index_d, score_d = d - sold_d + owed_d, sums[3, sold_d]
+        for sold_c in range(min(most[2], a + b + c - owed_d) + 1):
+            owed_c = max(owed_d + sold_c - c, 0)
+            index_c = index_d + strides[2] * (c - owed_d - sold_c + owed_c)
+            score_c = score_d + sums[2, sold_c]
+            for sold_b in range(min(most[1], a + b - owed_c) + 1):
+                owed_b = max(owed_c + sold_b - b, 0)
+                index = index_c + strides[1] * (b - owed_c - sold_b + owed_b)
+                index, score = index + strides[0] * (a - owed_b), score_c + sums[1, sold_b]
+                sold_a, most_a = 0, min(most[0], a - owed_b)
+                while sold_a <= most_a:
+                    best = max(best, score + sums[0, np.uint64(sold_a)] + table[np.uint64(index)])
+                    sold_a, index = sold_a + 1, index - strides[0]
+    return best
+
+
 @numba.njit(parallel=True, fastmath=True)
-def _period(table, buyers, sums):
-    out = np.empty_like(table)
-    sizes = table.shape
-    for outer in numba.prange(sizes[0] * sizes[1] * sizes[2]):
-        a, b, c = outer % sizes[0], outer // sizes[0] % sizes[1], outer // (sizes[0] * sizes[1])
-        totals = np.zeros(sizes[3])
-        for profile in range(len(buyers)):
-            most, score = buyers[profile], sums[profile]
-            for d in range(sizes[3]):
-                best = 0.0
-                for ud in range(min(most[3], a + b + c + d) + 1):
-                    owed_d = max(ud - d, 0)
-                    left_d = d - ud + owed_d
-                    for uc in range(min(most[2], a + b + c - owed_d) + 1):
-                        owed_c = max(owed_d + uc - c, 0)
-                        left_c = c - owed_d - uc + owed_c
-                        score_c = score[3, ud] + score[2, uc]
-                        for ub in range(min(most[1], a + b - owed_c) + 1):
-                            owed_b = max(owed_c + ub - b, 0)
-                            left_b = b - owed_c - ub + owed_b
-                            score_b = score_c + score[1, ub]
-                            for ua in range(min(most[0], a - owed_b) + 1):
-                                left = table[
-                                    np.uint64(a - owed_b - ua),
-                                    np.uint64(left_b),
-                                    np.uint64(left_c),
-                                    np.uint64(left_d),
-                                ]
-                                best = max(best, score_b + score[0, ua] + left)
-                totals[d] += best
-        out[a, b, c] = totals / len(buyers)
-    return out
+def _period(table, sizes, buyers, sums):
+    strides = (sizes[1] * sizes[2] * sizes[3], sizes[2] * sizes[3], sizes[3])
+    threads = numba.get_num_threads()
+    totals = np.zeros((threads, len(table)))
+    for thread in numba.prange(threads):
+        # One profile at a time keeps the loops' lengths, and so their branches, predictable.
+        for profile in range(thread, len(buyers), threads):
+            most = (buyers[profile, 0], buyers[profile, 1], buyers[profile, 2], buyers[profile, 3])
+            own, total, index = sums[profile], totals[thread], 0
+            for a in range(sizes[0]):
+                for b in range(sizes[1]):
+                    for c in range(sizes[2]):
+                        for d in range(sizes[3]):
+                            total[index] += _best(table, (a, b, c, d), strides, most, own)
+                            index += 1
+    return totals.sum(axis=0) / len(buyers)
 
 
 def solve(market, buyers, sums):
-    table = np.zeros([tier.stock + 1 for tier in market.tiers])
+    sizes = tuple(tier.stock + 1 for tier in market.tiers)
+    table = np.zeros(np.prod(sizes))
     for period in reversed(range(len(buyers))):
-        table = _period(table, buyers[period], sums[period])
-    return table.flat[-1]
+        table = _period(table, sizes, buyers[period], sums[period])
+    return table[-1]

@@ -99,16 +99,17 @@ impl PyModel {
             })
         };
         let curves = curves.rows().into_iter().map(|row| [0, 1, 2].map(|i| row[i] as usize));
-        let model = Model {
+        let mut model = Model {
             periods,
             discount,
             welfare,
             ties,
             arrivals: schedule(schedules.row(0), count_at)?,
             tiers: (0..tiers).map(tier).collect::<PyResult<_>>()?,
-            shapes: Shapes { data: data.as_array().to_vec(), curves: curves.collect() },
+            shapes: Shapes::new(data.as_array().to_vec(), curves.collect()),
         };
         model.validate().map_err(raise)?;
+        model.shapes.add_guides();
         Ok(Self(Arc::new(model)))
     }
 

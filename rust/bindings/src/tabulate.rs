@@ -59,7 +59,7 @@ pub fn repair<'py>(
     };
     let bent = parts.iter().map(Option::is_some).collect();
     let mut all = Shapes::default();
-    for Shapes { data, curves } in parts.into_iter().flatten() {
+    for Shapes { data, curves, .. } in parts.into_iter().flatten() {
         all.curves.extend(curves.iter().map(|&[at, n, terms]| [all.data.len() + at, n, terms]));
         all.data.extend(data);
     }

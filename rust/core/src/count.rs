@@ -98,11 +98,7 @@ impl Sampler {
 /// How many of the rising `sums` are at most `x`.
 #[inline]
 pub fn rank(sums: &[f64], x: f64) -> usize {
-    if sums.len() <= 8 {
-        sums.iter().filter(|&&sum| sum <= x).count()
-    } else {
-        sums.partition_point(|&sum| sum <= x)
-    }
+    sums.partition_point(|&sum| sum <= x)
 }
 
 impl Count {

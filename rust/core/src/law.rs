@@ -1,9 +1,9 @@
 //! The law of one tier's values and scores in one period.
 
-use crate::curve::Curve;
+use crate::curve::{Curve, Guide};
 
 /// The curves that describe a shape, in the order they are stored.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// Bid to score, from the least bid with a score that matters. Unused for welfare.
     Score,
@@ -36,9 +36,26 @@ pub struct Shapes {
     pub data: Vec<f64>,
     /// Offset into `data`, pieces and terms, for each role of each shape.
     pub curves: Vec<[usize; 3]>,
+    /// For the first few shapes, the guides of the roles in [`DRAWN`].
+    guides: Vec<[Option<Box<Guide>>; 3]>,
 }
 
+/// The curves that each simulated buyer meets.
+const DRAWN: [Role; 3] = [Role::Quantile, Role::Score, Role::Price];
+const MOST_GUIDED: usize = 1024;
+
 impl Shapes {
+    /// Shapes with these curves.
+    pub fn new(data: Vec<f64>, curves: Vec<[usize; 3]>) -> Self {
+        Self { data, curves, guides: Vec::new() }
+    }
+
+    /// Speeds up the search for pieces, and changes no result. The curves must be valid.
+    pub fn add_guides(&mut self) {
+        let guides = |shape| DRAWN.map(|role| Guide::new(self.curve(shape, role)).map(Box::new));
+        self.guides = (0..MOST_GUIDED.min(self.curves.len() / ROLES)).map(guides).collect();
+    }
+
     #[inline]
     fn curve(&self, shape: usize, role: Role) -> Curve<'_> {
         let [offset, pieces, terms] = self.curves[shape * ROLES + role as usize];
@@ -112,6 +129,8 @@ fn finite_or(found: f64, given: f64) -> f64 {
 pub struct Law<'a> {
     shapes: &'a Shapes,
     shape: usize,
+    /// The shape's curves for the roles in [`DRAWN`].
+    drawn: [Curve<'a>; 3],
     shift: f64,
     scale: f64,
     weights: Option<[f64; BLEND]>,
@@ -124,16 +143,26 @@ impl<'a> Law<'a> {
     #[inline]
     pub fn new(shapes: &'a Shapes, placement: &Placement, floor: Option<f64>) -> Self {
         let &Placement { shape, shift, scale, blend } = placement;
-        Self { shapes, shape, shift, scale, weights: blend.map(lagrange_weights), floor }
+        let drawn = std::array::from_fn(|n| {
+            let guide = shapes.guides.get(shape).and_then(|guides| guides[n].as_deref());
+            shapes.curve(shape, DRAWN[n]).guided(guide)
+        });
+        Self { shapes, shape, drawn, shift, scale, weights: blend.map(lagrange_weights), floor }
     }
 
-    #[inline]
-    fn mix(&self, role: Role, evaluate: impl Fn(Curve<'a>) -> f64) -> f64 {
-        let on = |m| evaluate(self.shapes.curve(self.shape + m, role));
-        match &self.weights {
-            None => on(0),
-            Some(weights) => weights.iter().enumerate().map(|(m, weight)| weight * on(m)).sum(),
+    #[inline(always)]
+    fn mix(&self, role: Role, evaluate: impl Fn(&Curve<'a>) -> f64) -> f64 {
+        match (&self.weights, DRAWN.iter().position(|&drawn| drawn == role)) {
+            (None, Some(n)) => evaluate(&self.drawn[n]),
+            (None, None) => evaluate(&self.shapes.curve(self.shape, role)),
+            (Some(weights), _) => self.blend(weights, role, &evaluate),
         }
+    }
+
+    #[inline(never)]
+    fn blend(&self, weights: &[f64], role: Role, evaluate: impl Fn(&Curve<'a>) -> f64) -> f64 {
+        let on = |m| evaluate(&self.shapes.curve(self.shape + m, role));
+        weights.iter().enumerate().map(|(m, weight)| weight * on(m)).sum()
     }
 
     #[inline]
@@ -147,13 +176,22 @@ impl<'a> Law<'a> {
     }
 
     /// The value that a share `chance` of buyers exceed.
-    #[inline]
+    #[inline(always)]
     pub fn quantile(&self, chance: f64) -> f64 {
-        let own = |law: &Self| law.outward(law.mix(Role::Quantile, |curve| curve.at(chance)));
-        match self.shapes.lender(self.shape) {
-            None => own(self),
-            Some(lender) => own(&Self::new(self.shapes, &lender, None)),
+        if self.drawn[0].knots.is_empty() {
+            return self.borrowed_quantile(chance);
         }
+        self.outward(self.mix(
+            Role::Quantile,
+            #[inline(always)]
+            |curve| curve.at(chance),
+        ))
+    }
+
+    #[inline(never)]
+    fn borrowed_quantile(&self, chance: f64) -> f64 {
+        let lender = self.shapes.lender(self.shape).expect("a shape with no quantile borrows one");
+        Self::new(self.shapes, &lender, None).quantile(chance)
     }
 
     /// The atoms, or the edges of the bins; none if the values are smooth.
@@ -164,7 +202,7 @@ impl<'a> Law<'a> {
     }
 
     /// The score of a bid; minus infinity for one too low to win at any cost.
-    #[inline]
+    #[inline(always)]
     pub fn score(&self, bid: f64) -> f64 {
         if let Some(floor) = self.floor {
             return if bid >= floor { bid } else { f64::NEG_INFINITY };
@@ -172,9 +210,9 @@ impl<'a> Law<'a> {
         if self.weights.is_some() {
             return self.invert_price(bid);
         }
-        let curve = self.shapes.curve(self.shape, Role::Score);
-        match curve.knots.partition_point(|&knot| self.outward(knot) <= bid).checked_sub(1) {
-            Some(piece) => finite_or(self.outward(curve.on(piece, self.inward(bid))), bid),
+        let ([_, curve, _], inner) = (&self.drawn, self.inward(bid));
+        match curve.last_piece(inner, |knot| self.outward(knot) <= bid) {
+            Some(piece) => finite_or(self.outward(curve.on(piece, inner)), bid),
             None => f64::NEG_INFINITY,
         }
     }
@@ -222,12 +260,14 @@ impl<'a> Law<'a> {
         if let Some(floor) = self.floor {
             return cost.max(floor);
         }
-        let price = self.mix(Role::Price, |curve| {
-            match curve.knots.partition_point(|&knot| loses(self.outward(knot))).checked_sub(1) {
+        let price = self.mix(
+            Role::Price,
+            #[inline(always)]
+            |curve| match curve.last_piece(self.inward(cost), |knot| loses(self.outward(knot))) {
                 Some(piece) => curve.on(piece, self.inward(cost)),
                 None => curve.row(0)[1],
-            }
-        });
+            },
+        );
         finite_or(self.outward(price), cost)
     }
 
@@ -243,7 +283,7 @@ impl<'a> Law<'a> {
     pub fn tail(&self, cost: f64) -> f64 {
         let inner = self.inward(cost);
         let chance = self.mix(Role::Tail, |curve| {
-            match curve.knots.partition_point(|&knot| self.outward(knot) <= cost).checked_sub(1) {
+            match curve.last_piece(inner, |knot| self.outward(knot) <= cost) {
                 Some(piece) => curve.on(piece, inner),
                 None => 1.0,
             }

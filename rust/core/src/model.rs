@@ -95,7 +95,7 @@ impl Model {
         require(self.periods > 0 && !self.tiers.is_empty(), "a model needs periods and tiers")?;
         require(self.periods <= MOST_PERIODS, "there are too many periods")?;
         require(self.discount > 0.0 && self.discount <= 1.0, "the discount is not in (0, 1]")?;
-        let Shapes { data, curves } = &self.shapes;
+        let Shapes { data, curves, .. } = &self.shapes;
         require(data.iter().all(|x| x.is_finite()), "a curve holds a number that is not finite")?;
         let fits = |(index, &[offset, pieces, terms]): (usize, &[usize; 3])| {
             if pieces == 0 && index % ROLES == Role::Quantile as usize {

@@ -79,7 +79,7 @@ impl Writer {
     }
 
     fn finish(&mut self, last: Piece, terms: usize) {
-        let Shapes { data, curves } = &mut self.shapes;
+        let Shapes { data, curves, .. } = &mut self.shapes;
         self.pieces.push(last);
         curves.push([data.len(), self.pieces.len(), terms]);
         data.extend(self.pieces.iter().map(|piece| piece.0));

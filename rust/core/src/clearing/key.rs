@@ -53,7 +53,8 @@ impl Meter for Plain {
 
     #[inline(always)]
     fn price(&self, law: &Law, _: &Bid, threshold: f64) -> (f64, f64) {
-        (law.price(threshold.max(0.0)), threshold.max(0.0))
+        let cost = threshold.greater(0.0);
+        (law.price(cost), cost)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Theorem 1: the winners that maximise equation (30), their goods, and their threshold payments.
 
 mod key;
+mod listing;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -53,11 +54,11 @@ fn clear<M: Meter>(
     auction: Auction,
 ) -> Result<()> {
     let Auction { demand, bids, stock, awards, watch, .. } = auction;
-    if !search.gather(meter, bids, stock) {
+    if !search.gather(meter, bids) {
         return Ok(());
     }
     search.run(meter, continuation, stock, watch)?;
-    search.winners(|position, threshold| {
+    search.winners(stock, |position, threshold| {
         let bid = &bids[position];
         let (price, threshold) = meter.price(&demand.laws[bid.tier], bid, threshold);
         awards.push(Award {

@@ -1,25 +1,36 @@
 //! Maximises equation (30) exactly. The continuation is not concave enough for a greedy rule.
 //!
 //! One pass from the worst tier to the best finds, for each tier and each number of its winners,
-//! the most that all else can add. The winners and every threshold follow from those numbers.
+//! the most that can be had. The winners and every threshold follow from those numbers.
+
+use std::cmp::Ordering;
 
 use super::Continuation;
 use super::key::{Key, Meter};
+use super::listing::Listing;
 use crate::policy::Bid;
 use crate::watch::{Error, Result, Watch};
 
-/// Up to this many vectors of winner counts, listing them all is fastest.
-const FEW: f64 = 200.0;
 /// More stocks to compare than this would take minutes. Only a stock past the caps gets here.
 const TOO_MANY: f64 = 2e9;
+
+/// A bid that might win.
+#[derive(Clone, Copy, Debug)]
+pub struct Bidder<K> {
+    /// Its tier.
+    pub tier: usize,
+    /// What serving it adds.
+    pub key: K,
+    /// The best total if it is its tier's last winner.
+    pub last: K,
+    /// The best total if it is its tier's first loser.
+    pub first_loser: K,
+    position: usize,
+}
 
 /// One tier's bidders.
 #[derive(Clone, Copy, Debug, Default)]
 struct Group {
-    /// Where they start in `Search::bidders`, best first.
-    first: usize,
-    /// How many there are.
-    bidders: usize,
     /// The most who can win.
     most: usize,
     /// Goods of this tier, and of this tier or better.
@@ -41,8 +52,9 @@ struct Entry<K> {
 /// Memory for a search, and afterwards its result.
 #[derive(Debug, Default)]
 pub struct Search<K> {
-    /// `(tier, key, position)`.
-    bidders: Vec<(usize, K, usize)>,
+    /// By tier, and then best first.
+    bidders: Vec<Bidder<K>>,
+    listing: Listing<K>,
     groups: Vec<Group>,
     entries: Vec<Entry<K>>,
     stack: Vec<K>,
@@ -62,21 +74,24 @@ struct Context<'a, M> {
 impl<K: Key> Search<K> {
     /// Sorts the bids that might win into tiers, and returns whether there are any.
     #[inline]
-    pub fn gather(&mut self, meter: &impl Meter<Key = K>, bids: &[Bid], stock: &[u32]) -> bool {
+    pub fn gather(&mut self, meter: &impl Meter<Key = K>, bids: &[Bid]) -> bool {
         self.bidders.clear();
         for (position, bid) in bids.iter().enumerate() {
-            let key = meter.bid(bid);
+            let (tier, key, least) = (bid.tier, meter.bid(bid), K::LEAST);
             if key > K::default() {
-                self.bidders.push((bid.tier, key, position));
+                self.bidders.push(Bidder { tier, key, last: least, first_loser: least, position });
             }
         }
-        if self.bidders.is_empty() {
-            return false;
-        }
-        self.bidders.sort_unstable_by(|a, b| {
-            let by_key = || b.1.partial_cmp(&a.1).unwrap_or(std::cmp::Ordering::Equal);
-            a.0.cmp(&b.0).then_with(by_key).then(a.2.cmp(&b.2))
+        let is_before = |a: &Bidder<K>, b: &Bidder<K>| {
+            (a.tier < b.tier) | ((a.tier == b.tier) & (a.key > b.key))
+        };
+        self.bidders.sort_by(|a, b| {
+            if is_before(a, b) { Ordering::Less } else { is_before(b, a).cmp(&false) }
         });
+        !self.bidders.is_empty()
+    }
+
+    fn group(&mut self, stock: &[u32]) {
         self.groups.clear();
         self.entries.clear();
         let (mut first, mut usable) = (0, 0);
@@ -85,27 +100,19 @@ impl<K: Key> Search<K> {
             usable += goods;
             let (mut own, mut bidders) = (K::default(), 0);
             self.entries.push(Entry { own, rest: K::LEAST });
-            for bidder in self.bidders[first..].iter().take_while(|bidder| bidder.0 == tier) {
+            for bidder in self.bidders[first..].iter().take_while(|bidder| bidder.tier == tier) {
                 bidders += 1;
                 if bidders <= usable {
-                    own = own + bidder.1;
+                    own = own + bidder.key;
                     self.entries.push(Entry { own, rest: K::LEAST });
                 }
             }
-            self.groups.push(Group {
-                first,
-                bidders,
-                most: bidders.min(usable),
-                goods,
-                usable,
-                entries,
-            });
+            self.groups.push(Group { most: bidders.min(usable), goods, usable, entries });
             first += bidders;
         }
-        true
     }
 
-    /// Fills in what all else can add to each tier's winners.
+    /// Finds the best total for each number of each tier's winners.
     #[inline]
     pub fn run<M: Meter<Key = K>>(
         &mut self,
@@ -114,14 +121,25 @@ impl<K: Key> Search<K> {
         stock: &[u32],
         watch: &Watch,
     ) -> Result<()> {
+        if !self.thorough && self.listing.run(meter, continuation, stock, &mut self.bidders) {
+            return Ok(());
+        }
+        self.run_thoroughly(meter, continuation, stock, watch)
+    }
+
+    #[inline(never)]
+    fn run_thoroughly<M: Meter<Key = K>>(
+        &mut self,
+        meter: &M,
+        continuation: Continuation,
+        stock: &[u32],
+        watch: &Watch,
+    ) -> Result<()> {
+        self.group(stock);
         let lattice = continuation.lattice;
         let within = stock.iter().zip(&lattice.caps).all(|(goods, cap)| goods <= cap);
         let (context, last) = (Context { meter, continuation, within, watch }, stock.len() - 1);
-        let vectors: f64 = self.groups.iter().map(|group| (group.most + 1) as i64 as f64).product();
-        if within && vectors <= FEW && !self.thorough {
-            self.list(&context, last, lattice.index(stock), 0, K::default());
-            return Ok(());
-        }
+        let vectors: f64 = self.groups.iter().map(|group| (group.most + 1) as f64).product();
         let (mut demand, mut stocks) = (0, 1.0);
         for group in self.groups.iter().rev() {
             demand += group.most;
@@ -138,39 +156,23 @@ impl<K: Key> Search<K> {
         self.left.extend_from_slice(stock);
         self.stack.clear();
         self.stack.push(K::default());
-        self.descend(&context, last, if within { lattice.index(stock) } else { 0 }, 0..1)
-    }
-
-    /// Tries each number of winners of `tier`, when worse tiers' winners scored `before` and `owed`
-    /// of them still need a good. Returns the most that this tier, better ones and the stock add.
-    fn list<M: Meter<Key = K>>(
-        &mut self,
-        context: &Context<M>,
-        tier: usize,
-        index: usize,
-        owed: usize,
-        before: K,
-    ) -> K {
-        let Group { most, goods, usable, entries, .. } = self.groups[tier];
-        let Continuation { lattice, values, .. } = context.continuation;
-        let mut best = K::LEAST;
-        for winners in 0..=most.min(usable - owed) {
-            let taken = goods.min(owed + winners);
-            let (index, own) =
-                (index - taken * lattice.strides[tier], self.entries[entries + winners].own);
-            let after = match tier {
-                0 => context.meter.stock(values[index]),
-                _ => self.list(context, tier - 1, index, owed + winners - taken, before + own),
-            };
-            let rest = &mut self.entries[entries + winners].rest;
-            *rest = rest.greater(before + after);
-            best = best.greater(own + after);
+        self.descend(&context, last, if within { lattice.index(stock) } else { 0 }, 0..1)?;
+        for bidders in self.bidders.chunk_by_mut(|a, b| a.tier == b.tier) {
+            let Group { most, entries, .. } = self.groups[bidders[0].tier];
+            let entries = &self.entries[entries..=entries + most];
+            for (bidder, entry) in bidders.iter_mut().zip(entries) {
+                bidder.first_loser = entry.own + entry.rest;
+            }
+            for (bidder, entry) in bidders.iter_mut().zip(&entries[1..]) {
+                bidder.last = entry.own + entry.rest;
+            }
         }
-        best
+        Ok(())
     }
 
-    /// As [`Search::list`], but for all numbers owed at once, so that no stock is visited twice.
-    /// `stack[frame]` holds the score before for each number owed, and gets the results.
+    /// Tries each number of winners of `tier`, for all numbers of worse tiers' winners who are still
+    /// owed a good at once, so that no stock is visited twice. `stack[frame]` holds those winners'
+    /// scores for each number owed, and gets the most that this tier, better ones and the stock add.
     fn descend<M: Meter<Key = K>>(
         &mut self,
         context: &Context<M>,
@@ -218,32 +220,31 @@ impl<K: Key> Search<K> {
     /// Calls `award(position, threshold)` for each winner, by tier and then by falling score. The
     /// winner would have won with exactly the keys above the threshold.
     #[inline]
-    pub fn winners(&mut self, mut award: impl FnMut(usize, K)) {
-        let mut served = 0;
-        for group in self.groups.iter().filter(|group| group.most > 0) {
-            let entries = &self.entries[group.entries..=group.entries + group.most];
-            let bidders = &self.bidders[group.first..][..group.bidders];
-            let (mut winners, mut best) = (0, K::LEAST);
+    pub fn winners(&mut self, stock: &[u32], mut award: impl FnMut(usize, K)) {
+        let (mut spare, mut counted) = (0, 0);
+        for bidders in self.bidders.chunk_by_mut(|a, b| a.tier == b.tier) {
             // In floating point two tiers could settle a near tie differently; stay feasible.
-            for (count, entry) in entries.iter().enumerate().take(group.usable - served + 1) {
-                if entry.own + entry.rest > best {
-                    (winners, best) = (count, entry.own + entry.rest);
-                }
+            while counted <= bidders[0].tier {
+                (spare, counted) = (spare + stock[counted] as usize, counted + 1);
             }
-            served += winners;
-            // Without the winner of rank r, either at most r of the tier win, or later ones move up.
-            self.stack.clear();
+            let (mut winners, mut best) = (0, bidders[0].first_loser);
+            for (rank, bidder) in bidders.iter().enumerate() {
+                let is_better = (bidder.last > best) & (rank < spare);
+                winners = if is_better { rank + 1 } else { winners };
+                best = if is_better { bidder.last } else { best };
+            }
+            spare -= winners;
+            // Without a winner, either no more than those above it win, or later ones move up. The
+            // best total of the second kind takes the place of `last`.
             let mut moved_up = K::LEAST;
-            for count in (1..entries.len().min(bidders.len())).rev() {
-                moved_up =
-                    moved_up.greater(entries[count].own + entries[count].rest + bidders[count].1);
-                self.stack.push(moved_up);
+            for bidder in bidders.iter_mut().rev() {
+                bidder.last = moved_up;
+                moved_up = moved_up.greater(bidder.first_loser + bidder.key);
             }
             let mut fewer = K::LEAST;
-            for (entry, &(_, key, position)) in entries.iter().zip(&bidders[..winners]) {
-                fewer = fewer.greater(entry.own + entry.rest);
-                let moved_up = self.stack.pop().unwrap_or(K::LEAST);
-                award(position, (fewer - best + key).greater(moved_up - best));
+            for bidder in &bidders[..winners] {
+                fewer = fewer.greater(bidder.first_loser);
+                award(bidder.position, (fewer - best + bidder.key).greater(bidder.last - best));
             }
         }
     }

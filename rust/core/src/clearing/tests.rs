@@ -50,10 +50,10 @@ fn winners_and_thresholds_match_brute_force() {
         for thorough in [false, true] {
             let mut search = Search::<<Plain as Meter>::Key>::default();
             search.thorough = thorough;
-            assert!(search.gather(&Plain, &bids, &stock));
+            assert!(search.gather(&Plain, &bids));
             search.run(&Plain, continuation, &stock, &Watch::default()).unwrap();
             let mut found = 0;
-            search.winners(|i, threshold| {
+            search.winners(&stock, |i, threshold| {
                 found |= 1 << i;
                 let without = best(continuation, &stock, &bids, |set| set >> i & 1 == 0).0;
                 assert!((threshold - (without - optimum + bids[i].score)).abs() < 1e-12);

@@ -8,7 +8,7 @@ RUST := Cargo.toml Cargo.lock $(shell find rust -type f)
 
 demo: .venv/built
 	$(BIN)/flexauction solve python/flexauction/_examples/hotel.toml -o hotel.fxa
-	$(BIN)/flexauction clear hotel.fxa python/flexauction/_examples/bids.csv --period 12 --stock 1,2,2
+	$(BIN)/flexauction clear hotel.fxa python/flexauction/_examples/hotel-bids.csv --period 12 --stock 1,2,2
 	$(BIN)/flexauction simulate hotel.fxa --runs 100000
 
 test: .venv/built .venv/test

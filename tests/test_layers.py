@@ -1,0 +1,56 @@
+"""The package's imports have no cycles, and heavy libraries load only when they are needed."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import flexauction
+
+SOURCE = Path(flexauction.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in SOURCE.rglob("*.py")
+}
+
+
+def imports(path):
+    """The package's own modules that a file imports, anywhere in it."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                if name != "flexauction._core":
+                    yield name if name in MODULES else node.module
+
+
+def test_data_flows_one_way():
+    graph = {name: set(imports(path)) for name, path in MODULES.items()}
+    graphlib.TopologicalSorter(graph).prepare()  # Raises on a cycle.
+    line = ["_market", "_scores", "_solving", "_mechanism", "_comparing", "_report", "_cli"]
+    rank = {f"flexauction.{name}": place for place, name in enumerate(line)}
+    layer = {name: rank.get(".".join(name.split(".")[:2])) for name in graph}
+    ranked = [(a, b) for a in graph for b in graph[a] if None not in (layer[a], layer[b])]
+    assert ranked
+    assert [(a, b) for a, b in ranked if layer[b] > layer[a]] == []
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("import flexauction._cli as cli; cli.main(['--help'])", "numpy pydantic scipy polars"),
+        (
+            "import flexauction as fx; fx.solve(fx.load_market(sys.argv[1]))",
+            "scipy.stats polars matplotlib distributed typer",
+        ),
+    ],
+)
+def test_heavy_libraries_load_late(code, absent):
+    market = SOURCE / "_examples" / "paper.toml"
+    program = f"import sys; {code}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program, market], text=True)
+    assert not set(absent.split()) & set(loaded.splitlines()[-1].split())

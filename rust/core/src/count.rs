@@ -206,7 +206,8 @@ fn from_ratios(mode: f64, ratio: impl Fn(f64) -> f64, pmf: &mut Pmf) {
     for count in mode + 1.. {
         pmf.chances.push(chance);
         chance *= ratio(count as f64);
-        if chance <= NEGLIGIBLE {
+        // However rare, a first buyer counts: in a heavy tail its value makes up for its chance.
+        if chance <= if count == 1 { 0.0 } else { NEGLIGIBLE } {
             break;
         }
     }

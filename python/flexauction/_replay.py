@@ -121,7 +121,7 @@ def replay(
         supply_count=supply_count,
     )
     names = [tier.name for tier in market.tiers]
-    rows = read_log(log, supply, names, layout, Dialect.from_flags(reading))
+    rows = read_log(log, supply, names, layout, Dialect.from_flags(reading), all_supply=True)
     return replay_log(mechanism, rows, seed)
 
 

@@ -42,7 +42,7 @@ def replay(
     opened = files.open_file(file, options)
     periods, tiers = files.outline(opened)
     columns = LogLayout(periods=periods, id=id, **vars(layout))
-    rows = read_log(log, supply, tiers, columns, Dialect(**vars(reading)))
+    rows = read_log(log, supply, tiers, columns, Dialect(**vars(reading)), all_supply=True)
     result = replay_log(files.solved(opened, file, options), rows, options.seed)
     if save:
         result.save(save)

@@ -46,7 +46,8 @@ def choose(values: Floats) -> Choice:
     # Sorted first, so that the order of the log's rows does not matter.
     sample = np.random.default_rng(0).permutation(np.sort(values))[:_MOST_CHOOSING_ROWS]
     trial = functools.partial(_Trial, sample=sample)
-    trials = [min(map(trial, (lognormal, _exponential, _uniform)), key=lambda t: t.loss)]
+    # In order of preference. Lognormals come first, as they most often keep tiers in order.
+    trials = [trial(family) for family in (lognormal, _exponential, _uniform)]
     if few_atoms:
         trials.append(trial(_discrete))
     else:

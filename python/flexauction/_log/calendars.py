@@ -1,7 +1,7 @@
 """Where seasons and periods lie in time, and which of them a log saw."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,13 @@ class Calendar:
         """From where to where the log covers each season, in periods since its opening."""
         start, end = ((moment - self.opens) / self.length for moment in (self.start, self.end))
         return start.clip(0, self.periods), end.clip(0, self.periods)
+
+    def widened(self, layout: LogLayout) -> "Calendar":
+        """Covering all of its seasons, but for what `start` and `end` rule out."""
+        start, end = layout.window
+        if end is None:
+            end = max(int(self.opens[-1]) + self.periods * self.length + 1, self.end)
+        return replace(self, start=int(self.opens[0]) if start is None else start, end=end)
 
 
 def whole_days(times: Times) -> bool:

@@ -81,8 +81,14 @@ def read_log(
     tiers: Sequence[str],
     layout: LogLayout,
     dialect: Dialect,
+    *,
+    all_supply: bool = False,
 ) -> Log:
-    """Read a log of requests, and one of supply if there is one, and place every row."""
+    """Read a log of requests, and one of supply if there is one, and place every row.
+
+    Rates of supply need the stretch of time that the requests cover, so other goods are left out.
+    With `all_supply`, every good that comes within a season is kept.
+    """
     if supply is None:
         given = [name for name, column in vars(layout).items() if "supply" in name and column]
         if given:
@@ -114,7 +120,8 @@ def read_log(
         calendar = calendars.stream(_micros(rows["time"]), layout)
     placed, left_out, unreadable = {}, [], 0
     for label, table in tables.items():
-        placed[label], outside = _place(table.rows, calendar, label)
+        covered = calendar.widened(layout) if all_supply and label == "supply" else calendar
+        placed[label], outside = _place(table.rows, covered, label)
         bad = table.problems.unique("line", keep="first", maintain_order=True)
         unreadable += bad.height
         left_out += [left_out_rows(bad, label, pl.col("reason"), pl.col("cell")), outside]

@@ -30,7 +30,10 @@ ROWS = [(f"r{n}", dt.datetime(2017, 3, 13 + n), n % 2, 1000.25 * n) for n in ran
 FRAME = pl.DataFrame([(i, t, "ab"[j], v) for i, t, j, v in ROWS], list(WANTED), orient="row")
 PIECES = [
     *(bytes([byte]) for byte in b'",;\t\r\n\0 .-/:e%(\xff\xe9'),
-    *(text.encode() for text in ("€", "\ufeff", "\u2028", "1e999", "nan", "+01:00", "٣", "9" * 400)),
+    *(
+        text.encode()
+        for text in ("€", "\ufeff", "\u2028", "1e999", "nan", "+01:00", "٣", "9" * 400)
+    ),
 ]
 
 
@@ -55,7 +58,9 @@ def read(path, data):
 
 def one_line_damaged(path, rng):
     """The other lines read as before, and the damaged one is accounted for."""
-    spelling = rng.choice([{}, {"separator": ";", "decimal_comma": True}, {"quote_style": "always"}])
+    spelling = rng.choice(
+        [{}, {"separator": ";", "decimal_comma": True}, {"quote_style": "always"}]
+    )
     dates = rng.choice(["%Y-%m-%d", "%d/%m/%Y %H:%M", "%b %d %Y"])
     lines = FRAME.write_csv(datetime_format=dates, **spelling).encode().splitlines()
     hit = rng.randrange(1, len(lines))

@@ -65,7 +65,8 @@ class Runner:
         """Stocks that the mechanism of a pass is likely to hold."""
         key = self._key(scored, recipe)
         if key not in self._probes:
-            runs = min(32, max(2, 2**18 // scored.arguments["periods"]))
+            buyers = float(scored.model.moments(None)[0][:, 0].mean())
+            runs = min(32, max(2, int(2**18 / scored.arguments["periods"] / max(1, buyers / 16))))
             tables = self.tables(scored, recipe)
             self._probes[key] = tables.draw_probes(runs, _PROBE_ROWS, self._settings.threads)
         return self._probes[key]

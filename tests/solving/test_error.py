@@ -1,0 +1,139 @@
+"""`error` covers sampling, grids on values, stock caps and settling."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import flexauction as fa
+from oracles import BruteForce, named_market, random_market
+from oracles.closed_forms import lone_buyer_tables, lone_buyer_value
+
+
+def check_within(mechanism, truth, tol, slack=0.0):
+    assert abs(mechanism.value - truth) <= mechanism.error + slack
+    assert mechanism.error <= tol * mechanism.value
+    assert mechanism.upper_bound >= truth - slack
+
+
+def test_about_95_of_100_sampled_intervals_hold_the_exact_value():
+    market = named_market("exact")
+    solves = [fa.solve(market, "sampled", profiles=128, seed=s, threads=1) for s in range(100)]
+    misses = np.array([mechanism.value - 156.188529466390 for mechanism in solves])
+    errors = np.array([mechanism.error for mechanism in solves])
+    assert len(set(misses)) == 100
+    # Honest intervals fall short of 89 with a chance of 0.4%. Nor may they be padded.
+    assert (abs(misses) <= errors).sum() >= 89
+    assert errors.mean() <= 2 * 1.96 * np.sqrt(np.mean(misses**2))
+
+
+def test_sampled_intervals_hold_on_random_markets():
+    held = 0
+    for seed in range(60):
+        market = random_market(seed, tiers=2, buyers=3)
+        mechanism = fa.solve(market, "sampled", tol=3e-3, seed=seed, threads=1)
+        miss = abs(mechanism.value - BruteForce(market).value)
+        assert mechanism.error <= 3e-3 * mechanism.value
+        assert miss <= 3 * mechanism.error, seed
+        held += miss <= mechanism.error
+    assert held >= 52
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-4])
+def test_a_grid_against_a_fine_brute_force(tol):
+    """Uniform values have uniform scores, so their revenue is the welfare of another market."""
+
+    def market(law, **fields):
+        tiers = [fa.Tier("a", 0.4, law(2), stock=1), fa.Tier("b", 0.6, law(1), stock=1)]
+        return fa.Market(2, 2, tiers, **fields)
+
+    def brute_force(cells):
+        middles, probs = (np.arange(cells) + 0.5) / cells, [0.5, *[0.5 / cells] * cells]
+        scores = market(lambda high: fa.Discrete([0, *high * middles], probs), objective="welfare")
+        return BruteForce(scores).value
+
+    coarse, fine = brute_force(25), brute_force(75)
+    mechanism = fa.solve(market(lambda high: fa.Uniform(0, high)), "exact", tol)
+    check_within(mechanism, fine + (fine - coarse) / 8, tol, slack=abs(fine - coarse) / 16)
+
+
+@pytest.mark.parametrize("objective", ["revenue", "welfare"])
+@pytest.mark.parametrize("tol", [1e-2, 5e-4])
+@pytest.mark.parametrize(
+    "value",
+    [
+        fa.Uniform(1, 2),
+        fa.Exponential(3),
+        fa.Lognormal(2, 1),
+        fa.Histogram([0, 3, 8], [0.75, 0.25]),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_a_grid_against_one_tier(value, tol, objective):
+    """With all goods in the best tier and one law of values, tiers make no difference."""
+    whole = fa.Market(3, fa.Binomial(3, 0.7), [fa.Tier("a", 1, value, stock=2)], objective)
+    halves = [fa.Tier("a", 0.5, value, stock=2), fa.Tier("b", 0.5, value)]
+    mechanism = fa.solve(dataclasses.replace(whole, tiers=halves), "exact", tol)
+    check_within(mechanism, fa.solve(whole).value, tol)
+
+
+def restocking(periods, supply=0.12, **fields):
+    tiers = [
+        fa.Tier("a", 0.4, fa.Uniform(0, 2), stock=2, supply=fa.Bernoulli(supply / 2)),
+        fa.Tier("b", 0.6, fa.Uniform(0, 1), stock=1, supply=fa.Bernoulli(supply)),
+    ]
+    return fa.Market(periods, fa.Cycle([fa.Bernoulli(0.5), fa.Bernoulli(0.9)], 3), tiers, **fields)
+
+
+@pytest.mark.parametrize("fields", [{}, {"supply": 0.3}, {"discount": 0.99}], ids=str)
+def test_stock_caps_grow_until_tol_is_met(fields):
+    market = restocking(1200, **fields)
+    truth = lone_buyer_value(market, (50, 60))
+    for tol in (1e-2, 1e-3, 1e-4):
+        check_within(fa.solve(market, tol=tol), truth, tol, slack=1e-6 * truth)
+
+
+def test_poisson_supply_against_brute_force():
+    value = fa.Discrete([2, 5], [0.5, 0.5])
+    tiers = [fa.Tier("a", 0.5, value, supply=fa.Poisson(0.6)), fa.Tier("b", 0.5, value, stock=1)]
+    market = fa.Market(3, fa.Binomial(3, 0.8), tiers)
+    check_within(fa.solve(market, "exact", 1e-8), BruteForce(market).value, 1e-8)
+
+
+@pytest.mark.parametrize("discount", [1, 0.999])
+def test_settling_is_within_the_error(discount):
+    tier = fa.Tier("a", 1, fa.Uniform(0, 1), stock=3, supply=fa.Bernoulli(0.2))
+    market = fa.Market(6000, fa.Cycle([fa.Bernoulli(0.5), 1], 5), [tier], discount=discount)
+    tables = dict(lone_buyer_tables(market, (200,)))
+    for tol in (1e-2, 1e-4):
+        mechanism = fa.solve(market, tol=tol, memory="200kB")
+        check_within(mechanism, float(tables[0][3]), tol)
+        for period in (1, 2, 777, 3001, 5990):
+            expected = float(tables[period][3])
+            assert mechanism.continuation(period, [3]) == pytest.approx(expected, rel=2 * tol)
+
+
+def test_ten_million_periods_earn_the_long_run_rate():
+    """With a good a period and a buyer every other, each buyer meets the monopoly price."""
+    market = fa.Market(10**7, fa.Cycle([1, 0]), [fa.Tier("a", 1, fa.Uniform(0, 1), supply=1)])
+    mechanism = fa.solve(market)
+    assert "settled" in mechanism.summary()
+    check_within(mechanism, 10**7 / 8, 1e-3)
+    assert mechanism.continuation(1000, [1]) == pytest.approx((10**7 - 1000) / 8, rel=1e-9)
+
+
+def test_marginal_values_keep_their_precision_at_large_totals():
+    """Later periods that earn two million whatever the stock leave earlier prices as they were."""
+    values = fa.Cycle([fa.Uniform(0, 1), fa.Discrete([1000], [1])], each=2000)
+    tier = fa.Tier("a", 1, values, stock=3, supply=fa.Cycle([0, 1], each=2000))
+    small, large = (fa.solve(fa.Market(periods, 1, [tier])) for periods in (2000, 4000))
+    assert large.value == pytest.approx(small.value + 2e6, rel=1e-15)
+    for period in (1, 1000, 1990, 1999):
+        assert abs(large.prices(period, [2]) - small.prices(period, [2])) <= 1e-14
+
+
+def test_a_tol_that_cannot_be_reached_is_reported():
+    with pytest.warns(fa.FlexauctionWarning, match="tol = 1e-16 was not reached"):
+        mechanism = fa.solve(named_market("paper"), tol=1e-16)
+    assert "not reached" in mechanism.summary()
+    assert mechanism.value == pytest.approx(0.125928510854, abs=1e-12)

@@ -1,5 +1,6 @@
 """Probes a rule with many bids, and sets each, as the truth, against all the others as lies."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -33,9 +34,8 @@ def audit(rule: Any, market: Market | None = None, *, trials: int = 500, seed: i
         seed: Seeds the search.
     """
     with Arguments() as arguments:
-        if not callable(clear := getattr(rule, "clear", rule)) or isinstance(
-            rule, list | dict | set
-        ):
+        clear = getattr(rule, "clear", rule)
+        if isinstance(rule, list | dict | set) or not _can_clear(clear):
             arguments.refuse(
                 "rule", rule, "a Mechanism, or a function clear(period, stock, bids, seed)"
             )
@@ -52,6 +52,16 @@ def audit(rule: Any, market: Market | None = None, *, trials: int = 500, seed: i
         report(done + 1)
     gains = search.gain, search.value_gain, search.overpayment
     return Audit(*gains, search.witness, trials, search.auctions, market.flexibility == "observed")
+
+
+def _can_clear(clear: Any) -> bool:
+    try:
+        inspect.signature(clear).bind(1, (), [], seed=0)
+    except TypeError:
+        return False
+    except ValueError:  # Compiled functions may have no signature to check.
+        pass
+    return True
 
 
 class _Search:

@@ -38,6 +38,11 @@ class CompareOptions:
         except ValueError:
             return None
 
+    def _is_path(self) -> bool:
+        """Whether what is not a list of numbers was meant as a path."""
+        path = Path(self.prices or "")
+        return path.suffix[1:].isalpha() or (path.exists() and not path.is_dir())
+
     @property
     def table(self) -> Path | None:
         """The file of prices, if they are in one."""
@@ -55,7 +60,7 @@ class CompareOptions:
         with Arguments() as arguments:
             if self.runs is not None:
                 arguments.whole("runs", self.runs, 2, MAX_RUNS)
-            if self.table and not self.table.suffix and not self.table.exists():
+            if self.table and not self._is_path():
                 wanted = "a price for each tier, such as 250,180,130, or the path of a table"
                 arguments.refuse("prices", self.prices, wanted)
         if self.prices is not None:

@@ -1,0 +1,157 @@
+"""The page stands alone, names stay text, and the plots show the numbers they are given."""
+
+import base64
+import dataclasses
+import io
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import flexauction as fa
+from flexauction import plot
+from oracles import named_market
+
+NAMES = '<b a="1">&amp;', r"_$\frac$ 套房"
+TITLE = "</title><script>1</script>"
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+    def images(self):
+        sources = (attributes["src"] for tag, attributes in self.tags if tag == "img")
+        prefix = "data:image/svg+xml;base64,"
+        return [base64.b64decode(s.removeprefix(prefix), validate=True).decode() for s in sources]
+
+
+@pytest.fixture(scope="module")
+def mechanism():
+    market = named_market("paper", periods=3)
+    tiers = [dataclasses.replace(t, name=name) for t, name in zip(market.tiers, NAMES, strict=True)]
+    return fa.solve(dataclasses.replace(market, tiers=tiers))
+
+
+@pytest.fixture(scope="module")
+def runs(mechanism):
+    return mechanism.simulate(500)
+
+
+@pytest.fixture(scope="module")
+def comparison(mechanism):
+    return fa.compare(mechanism, [0.5, 0.4], runs=500)
+
+
+@pytest.fixture(scope="module")
+def page(mechanism, comparison, tmp_path_factory):
+    path, audit = tmp_path_factory.mktemp("report") / "page.html", fa.audit(mechanism, trials=3)
+    fa.report(mechanism, path, comparison=comparison, audit=audit, title=TITLE)
+    return Page(path.read_text("utf-8"))
+
+
+@pytest.fixture
+def ax():
+    return Figure((6.2, 3.5), layout="constrained").subplots()
+
+
+def test_the_page_needs_nothing_else(page):
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe", "object", "a"}
+    assert not re.search(r"url\(|@import", "".join(page.texts))
+    assert len(page.images()) == 8
+    for image in page.images():
+        assert not re.search(r'href="(?!#|data:)|url\((?!#)', image)
+
+
+def test_the_page_holds_the_value_the_comparison_and_the_audit(page, mechanism, comparison):
+    cells = [re.fullmatch(r"(\S+) ± \S+", text) for text in page.texts]
+    numbers = [float(cell[1]) for cell in cells if cell]
+    assert pytest.approx(mechanism.value) in numbers
+    for rule, revenue in comparison.revenue.items():
+        assert rule in page.texts
+        assert pytest.approx(revenue.mean(), abs=1e-3) in numbers
+    assert any(text.startswith("no profitable lie") for text in page.texts)
+
+
+def test_names_stay_text_in_the_page_and_its_plots(page):
+    assert page.texts.count(TITLE) == 2
+    labels = [text for svg in page.images() for text in ElementTree.fromstring(svg).itertext()]
+    for name in NAMES:
+        assert page.texts.count(name) == 2
+        assert labels.count(name) == 3
+        assert f"Price for {name}" in labels
+        assert f"Price for {name}" in [attributes.get("alt") for _, attributes in page.tags]
+
+
+def test_the_price_plot_shows_the_mechanisms_prices(mechanism, runs, ax):
+    assert plot.prices(mechanism, NAMES[0], runs, ax=ax) is ax
+    cells = ax.collections[0].get_array().filled(np.inf)
+    small = np.rint([1, *runs.stock[:-1, 1]])
+    for (goods, period), price in np.ndenumerate(cells):
+        assert price == mechanism.prices(period + 1, [goods, small[period]])[0]
+
+
+@pytest.mark.parametrize(("draw", "field"), [(plot.stock, "stock"), (plot.payments, "prices")])
+def test_lines_show_the_runs(runs, ax, draw, field):
+    for line, means in zip(draw(runs, ax=ax).lines, getattr(runs, field).T, strict=True):
+        np.testing.assert_allclose(line.get_xydata().T, [[1, 2, 3], means])
+
+
+def test_bars_show_sales_and_upgrades(runs, ax):
+    own, upgraded = (bars.datavalues for bars in plot.sales(runs, ax=ax).containers)
+    assert upgraded == pytest.approx(runs.upgrades.sum(axis=0))
+    assert own + upgraded == pytest.approx(runs.sales.sum(axis=0))
+
+
+def test_bars_show_each_rules_difference(comparison, ax):
+    optimal, *others = (welfare.mean() for welfare in comparison.welfare.values())
+    bars = plot.comparison(comparison, "welfare", ax=ax).containers[-1]
+    assert bars.datavalues == pytest.approx(100 * (np.array(others) / optimal - 1))
+
+
+def test_demand_shows_buyers_and_supply(ax):
+    tier = fa.Tier("only", 1, fa.Uniform(0, 1), supply=fa.Bernoulli(0.25))
+    mechanism = fa.solve(fa.Market(4, fa.Cycle([1, fa.Bernoulli(0.5)], each=2), [tier]))
+    drawn = [line.get_ydata() for line in plot.demand(mechanism, ax=ax).lines]
+    np.testing.assert_allclose(drawn, [[1, 1, 0.5, 0.5], [0.25] * 4])
+
+
+@pytest.mark.parametrize("draw", [plot.stock, plot.payments, plot.sales])
+def test_64_tiers_and_8760_periods_leave_labels_apart(ax, draw):
+    cells = np.random.default_rng(0).random((4, 8760, 64))
+    cells[0] += 1
+    names = tuple(f"a rather long name for tier number {j}" for j in range(64))
+    draw(fa.Runs(*np.ones((4, 2)), *cells, tiers=names), ax=ax).figure.savefig(io.BytesIO())
+    assert all(mesh.get_array().shape[1] <= 120 for mesh in ax.collections)
+    assert ax.get_position().width > 0.4
+    for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
+        boxes = [label.get_window_extent() for label in labels]
+        assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
+def test_bad_arguments_are_named_and_leave_no_file(mechanism, runs, comparison, tmp_path):
+    path, other = tmp_path / "page.html", fa.solve(named_market("paper"))
+    for call, message in [
+        (lambda: fa.report(mechanism.market, path), "mechanism: "),
+        (lambda: fa.report(other, path, comparison=comparison), "comparison: "),
+        (lambda: fa.report(mechanism, path, audit=True), "audit: "),
+        (lambda: fa.report(mechanism, tmp_path / "missing" / "page.html"), "missing"),
+        (lambda: plot.prices(other, "smal"), "did you mean 'small'"),
+        (lambda: plot.prices(other, "small", runs), "runs: "),
+        (lambda: plot.stock(mechanism), "what simulate returns"),
+        (lambda: plot.comparison(comparison, "profit"), "revenue, welfare"),
+    ]:
+        with pytest.raises(fa.InputError, match=message):
+            call()
+    assert not list(tmp_path.iterdir())

@@ -3,7 +3,7 @@
     python .ci/try_install.py WHAT [EMULATOR...]
 
 A wheel is tried with no Rust on the path. An emulator, such as `qemu-x86_64 -cpu Nehalem`, runs the
-job on another processor.
+job on an older processor.
 """
 
 import json
@@ -33,7 +33,7 @@ def try_install(what: str, emulator: list[str], folder: Path) -> None:
     def command(line: str) -> bytes:
         return run(*emulator, python, "-m", "flexauction", *line.split())
 
-    run(python, "-m", "pip", "install", "--quiet", what)
+    run(python, "-m", "pip", "install", "--quiet", what + "[old-cpu]" * bool(emulator))
     command("example hotel -o hotel.toml")
     command("example hotel-bids -o bids.csv")
     assert "periods" in json.loads(command("schema"))["properties"]

@@ -17,7 +17,7 @@ def solve(market, threads):
 
 
 def updates(market):
-    """One for each stock, period, profile and buyer of positive score: half of these uniform ones."""
+    """One for each stock, period, profile and buyer of positive score, as half of these are."""
     states = math.prod(tier.stock + 1 for tier in market.tiers)
     return states * market.periods * PROFILES * market.arrivals.mean / 2
 

@@ -6,6 +6,11 @@ from types import ModuleType
 from flexauction._errors import FlexauctionError
 
 
+def install_command(extra: str) -> str:
+    """What adds `extra` to this installation."""
+    return f'pip install "flexauction[{extra}]"'
+
+
 def require(module_name: str, extra: str) -> ModuleType:
     """Imports `module_name`, or says how to install the extra that brings it."""
     try:
@@ -13,5 +18,5 @@ def require(module_name: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise FlexauctionError(
             f"this needs {module_name.partition('.')[0]}, which cannot be imported ({error}); "
-            f'install it with: pip install "flexauction[{extra}]"'
+            f"install it with: {install_command(extra)}"
         ) from error

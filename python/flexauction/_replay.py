@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Unpack
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from flexauction import _limits, _progress, _units
@@ -18,6 +17,7 @@ from flexauction._errors import FlexauctionWarning
 from flexauction._log import Log, LogLayout, left_out_lines, read_log
 from flexauction._market import Market
 from flexauction._mechanism import Mechanism
+from flexauction._polars import pl
 from flexauction._results import Floats, mean_error
 from flexauction._tabular import Dialect, DialectFlags, TableSource, flag, write_table
 

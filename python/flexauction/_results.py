@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from flexauction import _units
 
 if TYPE_CHECKING:
-    import polars
+    from flexauction._polars import pl
 
 Floats = NDArray[np.float64]
 
@@ -99,18 +99,18 @@ class Runs:
         paid: Floats = np.nansum(self.sales * self.prices, axis=0)
         return paid / np.where(sales > 0, sales, np.nan)
 
-    def to_dataframe(self) -> "polars.DataFrame":
+    def to_dataframe(self) -> "pl.DataFrame":
         """Sales, upgrades, price and stock as a Polars frame, with a row a period and tier."""
-        import polars
+        from flexauction._polars import pl
 
         periods, tiers = self.sales.shape
-        return polars.DataFrame(
+        return pl.DataFrame(
             {
                 "period": np.repeat(np.arange(1, periods + 1), tiers),
-                "tier": polars.Series(self.tiers).gather(np.tile(np.arange(tiers), periods)),
+                "tier": pl.Series(self.tiers).gather(np.tile(np.arange(tiers), periods)),
                 "sales": self.sales.ravel(),
                 "upgrades": self.upgrades.ravel(),
-                "price": polars.Series(self.prices.ravel()).fill_nan(None),
+                "price": pl.Series(self.prices.ravel()).fill_nan(None),
                 "stock": self.stock.ravel(),
             }
         )

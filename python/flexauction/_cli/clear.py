@@ -11,8 +11,7 @@ from flexauction._cli.options import Json, MechanismFile, SolveOptions, output_o
 from flexauction._cli.table_options import TableOptions
 
 if TYPE_CHECKING:
-    import polars
-
+    from flexauction._polars import pl
     from flexauction._results import Outcome
     from flexauction._tabular import Bids
 
@@ -62,8 +61,8 @@ def clear(
         _show(_frame(bids, outcome, tiers), outcome)
 
 
-def _frame(bids: "Bids", outcome: "Outcome", tiers: Sequence[str]) -> "polars.DataFrame":
-    import polars as pl
+def _frame(bids: "Bids", outcome: "Outcome", tiers: Sequence[str]) -> "pl.DataFrame":
+    from flexauction._polars import pl
 
     ids = range(1, len(bids.values) + 1) if bids.ids is None else bids.ids
     return pl.DataFrame(
@@ -77,7 +76,7 @@ def _frame(bids: "Bids", outcome: "Outcome", tiers: Sequence[str]) -> "polars.Da
     )
 
 
-def _show(frame: "polars.DataFrame", outcome: "Outcome") -> None:
+def _show(frame: "pl.DataFrame", outcome: "Outcome") -> None:
     if frame.height > output.MOST_ROWS:
         frame = frame.drop_nulls("good")
         output.line("The winning bids:")

@@ -8,7 +8,7 @@ from flexauction import _units
 from flexauction._results import Floats, mean_error
 
 if TYPE_CHECKING:
-    import polars
+    from flexauction._polars import pl
 
 OPTIMAL = "optimal auction"
 FIXED = "best fixed prices"
@@ -45,11 +45,11 @@ class Comparison:
                     record |= {key: float(sample.mean()), f"{key}_error": mean_error(sample)}
         return records
 
-    def to_dataframe(self) -> "polars.DataFrame":
+    def to_dataframe(self) -> "pl.DataFrame":
         """A row a rule: its means, their differences from the optimal auction's, and 95% errors."""
-        import polars
+        from flexauction._polars import pl
 
-        return polars.DataFrame(self._records())
+        return pl.DataFrame(self._records())
 
     def _shares(self, measure: str) -> list[tuple[float, float]]:
         """Each rule's difference and its error, in percent of the optimal auction's mean."""

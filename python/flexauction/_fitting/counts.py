@@ -8,7 +8,6 @@ import math
 from typing import Any
 
 import numpy as np
-import polars as pl
 from scipy import optimize, special
 
 from flexauction import _limits as limits
@@ -29,6 +28,7 @@ from flexauction._fitting.pooling import (
     threshold,
 )
 from flexauction._log.calendars import Calendar
+from flexauction._polars import pl
 from flexauction._tabular import flag
 
 Count = int | Bernoulli | Binomial | Poisson | NegBinomial

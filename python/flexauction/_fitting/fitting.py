@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Unpack
 
-import polars as pl
-
 from flexauction import _limits as limits
 from flexauction import _progress
 from flexauction._arguments import Arguments
@@ -20,6 +18,7 @@ from flexauction._fitting.result import QUALITY, Fit
 from flexauction._fitting.values import ValueFit, fit_values
 from flexauction._log import Log, LogLayout, left_out_rows, read_log, spelled, tally
 from flexauction._market import Market, Tier
+from flexauction._polars import pl
 from flexauction._scores import is_ordered
 from flexauction._tabular import Dialect, DialectFlags, TableSource, flag, quoted
 

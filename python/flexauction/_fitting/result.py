@@ -5,14 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import polars as pl
-
 from flexauction import _units
 from flexauction._files import atomic_write
 from flexauction._fitting.toml import comment, setting
 from flexauction._log import left_out_lines
 from flexauction._market import Market
 from flexauction._market_file import market_to_data
+from flexauction._polars import pl
 
 QUALITY = pl.Schema(
     {

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 from scipy import special
 
@@ -21,6 +20,7 @@ from flexauction._fitting.pooling import (
     ratio,
     threshold,
 )
+from flexauction._polars import pl
 
 # Groups of periods must explain this much of the variance of values: each, and all together.
 _EACH_EXPLAINS = 0.005

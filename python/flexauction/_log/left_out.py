@@ -1,7 +1,6 @@
 """The account of rows left out."""
 
-import polars as pl
-
+from flexauction._polars import pl
 from flexauction._tabular import quoted
 from flexauction._units import plural
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from flexauction import _limits as limits
 from flexauction._errors import InputError
@@ -13,6 +12,7 @@ from flexauction._log import calendars
 from flexauction._log.calendars import Calendar, Times
 from flexauction._log.layout import DAY, LogLayout, spell, spell_moment
 from flexauction._log.left_out import left_out_rows, spelled, tally
+from flexauction._polars import pl
 from flexauction._tabular import (
     MIXED_OFFSETS,
     Column,

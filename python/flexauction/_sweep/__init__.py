@@ -9,13 +9,12 @@ from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import polars as pl
-
 from flexauction import _progress, _workers
 from flexauction._arguments import Arguments
 from flexauction._errors import FlexauctionError, FlexauctionWarning
 from flexauction._files import as_path, check_writable
 from flexauction._market import Market
+from flexauction._polars import pl
 from flexauction._solve import read_settings, solve_checked
 from flexauction._solving.solution import Settings
 from flexauction._sweep import rows

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from flexauction import _limits as limits
 from flexauction import _scipy
@@ -18,6 +17,7 @@ from flexauction._arguments import Arguments
 from flexauction._errors import InputError
 from flexauction._market import Market
 from flexauction._market_file import market_to_data, plain
+from flexauction._polars import pl
 from flexauction._records import show
 from flexauction._sweep.keys import changed
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from flexauction._errors import InputError
 from flexauction._mechanism import Mechanism
+from flexauction._polars import pl
 from flexauction._results import Runs
 from flexauction._tabular.writer import separator_of
 

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-import polars as pl
-
 from flexauction._errors import InputError
+from flexauction._polars import pl
 from flexauction._tabular.dialect import quoted
 
 #: How many rows from the top are searched for the header.

@@ -1,8 +1,7 @@
 """Putting all the times of a table on one clock."""
 
-import polars as pl
-
 from flexauction._errors import InputError
+from flexauction._polars import pl
 from flexauction._tabular.cells import Cells
 from flexauction._tabular.dates import OFFSET, WALL
 from flexauction._tabular.dialect import Dialect, flag, quoted

@@ -8,9 +8,8 @@ import datetime
 import zoneinfo
 from collections.abc import Sequence
 
-import polars as pl
-
 from flexauction._errors import InputError
+from flexauction._polars import pl
 from flexauction._tabular.cells import Cells, plain
 from flexauction._tabular.dialect import DATE_ORDERS, Dialect, flag, quoted
 

@@ -6,9 +6,8 @@ fault. So lines are split here, with its string kernels.
 
 import re
 
-import polars as pl
-
 from flexauction._errors import InputError
+from flexauction._polars import pl
 from flexauction._tabular.cells import (
     HEADER_ROWS,
     Cells,

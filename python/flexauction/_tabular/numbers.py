@@ -1,8 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped thousands, currency signs."""
 
-import polars as pl
-
 from flexauction._errors import InputError
+from flexauction._polars import pl
 from flexauction._tabular.cells import Cells, plain
 from flexauction._tabular.dialect import Dialect, flag, quoted
 

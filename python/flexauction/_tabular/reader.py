@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
-import polars as pl
 
 from flexauction._errors import InputError
+from flexauction._polars import pl
 from flexauction._tabular.cells import Cells, Column, Origin, fold
 from flexauction._tabular.clocks import on_one_clock
 from flexauction._tabular.dates import parse_times

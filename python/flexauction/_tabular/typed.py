@@ -7,10 +7,10 @@ import zipfile
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from flexauction._errors import InputError
 from flexauction._extras import require
+from flexauction._polars import pl
 from flexauction._tabular.cells import (
     HEADER_ROWS,
     Cells,

@@ -3,10 +3,9 @@
 import os
 from pathlib import Path
 
-import polars as pl
-
 from flexauction._errors import InputError
 from flexauction._files import atomic_write
+from flexauction._polars import pl
 
 _SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t", ".tab": "\t"}
 _PARQUET = (".parquet", ".pq")

@@ -1,18 +1,20 @@
 """Market files: TOML, or JSON of the same shape."""
 
 import codecs
+import contextlib
+import gc
 import json
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from flexauction import _limits as limits
 from flexauction import _toml
 from flexauction._cycle import COUNT, SHARE, VALUE, Cycle
-from flexauction._distributions import Distribution
+from flexauction._distributions import FAMILIES, Distribution
 from flexauction._errors import InputError
 from flexauction._files import as_path
 from flexauction._market import Market
@@ -27,6 +29,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BLOCK = 1 << 20
+_NAMES = {family: name for name, family in FAMILIES.items()}
+
+
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """Spares a long market's millions of new objects the garbage collector's passes."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def load_market(path: str | os.PathLike[str]) -> Market:
@@ -35,11 +50,12 @@ def load_market(path: str | os.PathLike[str]) -> Market:
     Raises `InputError`, listing every fault with its place, if the file is not a valid market.
     """
     file = as_path(path)
-    try:
-        data = _parse(_decode(_read(file)))
-    except InputError as error:
-        raise InputError(f"{file}: {fault}" for fault in error.faults) from None
-    return market_from_data(data, str(file))
+    with _no_collection():
+        try:
+            data = _parse(_decode(_read(file)))
+        except InputError as error:
+            raise InputError(f"{file}: {fault}" for fault in error.faults) from None
+        return market_from_data(data, str(file))
 
 
 def market_from_data(data: object, source: str) -> Market:
@@ -58,7 +74,8 @@ def market_to_data(market: Market, keep_unnamed: bool = False) -> dict[str, Any]
 
     A SciPy distribution that no file can name is refused, or with `keep_unnamed` left as it is.
     """
-    data: dict[str, Any] = plain(market, keep_unnamed)
+    with _no_collection():
+        data: dict[str, Any] = plain(market, keep_unnamed)
     data["tiers"] = data.pop("tiers")
     return data
 
@@ -78,11 +95,15 @@ def market_schema() -> dict[str, Any]:
 def plain(item: Any, keep_unnamed: bool) -> Any:
     """Any part of a market in the file's shape."""
     if isinstance(item, tuple):
-        return [plain(part, keep_unnamed) for part in item]
+        return [part if type(part) is float else plain(part, keep_unnamed) for part in item]
+    if isinstance(item, Distribution):
+        table: dict[str, Any] = {"dist": _NAMES[type(item)]}
+        for key in item._rules:
+            if (value := getattr(item, key)) is not None:
+                table[key] = list(value) if type(value) is tuple else value
+        return table
     if isinstance(item, Record):
         table = {key: plain(value, keep_unnamed) for key, value in item._given().items()}
-        if isinstance(item, Distribution):
-            return {"dist": type(item).__name__.lower(), **table}
         return {"cycle": table.pop("entries"), **table} if isinstance(item, Cycle) else table
     if isinstance(item, SciPyDistribution):
         if item.name is None and keep_unnamed:

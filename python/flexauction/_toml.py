@@ -16,11 +16,13 @@ _DEEP_KEY = re.compile(
 _LEAST_BYTES = 1 << 16
 _MARKER = "\0"
 _NUMBER = r"-?+[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?+[0-9]++)?+"
-_PAIR = rf'[a-z]++ = (?:{_NUMBER}|"[a-z]++"|\[{_NUMBER}(?:, {_NUMBER})*+\])'
-_ENTRY = rf"(?:{_NUMBER}|\{{ ?+{_PAIR}(?:, {_PAIR})*+ ?+\}})"
-# A run follows `cycle = [`, outside any comment or string, or starts a line.
+_COMMA = ", ?+"
+_PAIR = rf'[a-z]++ ?+= ?+(?:{_NUMBER}|"[a-z]++"|\[{_NUMBER}(?:{_COMMA}{_NUMBER})*+\])'
+_ENTRY = rf"(?:{_NUMBER}|\{{ ?+{_PAIR}(?:{_COMMA}{_PAIR})*+ ?+\}})"
+# A run follows `cycle = [`, outside any comment or string, or starts a line. Before Python 3.11.5 a
+# possessive repeat can keep part of a failed round, so the closing comma is checked.
 _RUN = re.compile(
-    rf"""^([^#"'\n]{{0,80}}?cycle = \[|)((?:[ \t\n]{{0,80}}+{_ENTRY},){{32,}}+)""", re.M
+    rf"""^([^#"'\n]{{0,80}}?cycle ?= ?\[|)((?:[ \t\n]{{0,80}}+{_ENTRY},){{32,}}+)(?<=,)""", re.M
 )
 
 
@@ -45,8 +47,8 @@ def _load_in_runs(text: str) -> dict[str, Any]:
     runs: list[list[Any]] = []
 
     def lift(found: re.Match[str]) -> str:
-        run = found[2].replace("{ ", "{").replace("{", '{"').replace(" = ", '":')
-        run = re.sub(r", (?=[a-z])", ',"', run)
+        run = found[2].replace(" ", "").replace("{", '{"').replace("=", '":')
+        run = re.sub(r",(?=[a-z])", ',"', run)
         entries = json.loads(f"[{run[:-1]}]")
         if sum(len(entry) for entry in entries if type(entry) is dict) != run.count(":"):
             raise ValueError("a key is given twice")

@@ -9,6 +9,7 @@ import flexauction as fa
 from flexauction._scores import score_market
 from oracles import check_mechanism, named_market, optimum, random_market
 from scores.curves import Curves, assert_consistent, market_of
+from scores.earnings import earned
 
 UNORDERED = {
     "uniform": [fa.Uniform(0, 1), fa.Uniform(0, 2)],
@@ -27,6 +28,12 @@ def assert_in_order(scored, tiers, bids, period=1):
     scores = np.array([Curves(scored, j, period).score(bids) for j in range(tiers)]).clip(0)
     assert np.all(np.diff(scores, axis=0) >= 0)
     assert np.all(np.diff(scores, axis=1) >= 0)
+
+
+def assert_earns_its_value(mechanism):
+    revenue = mechanism.simulate(60_000, seed=1).revenue
+    noise = 3 * revenue.std() / len(revenue) ** 0.5
+    assert mechanism.value == pytest.approx(revenue.mean(), abs=mechanism.error + noise)
 
 
 @unordered
@@ -113,9 +120,7 @@ def test_no_lie_gains_with_continuous_values(values):
 def test_value_is_the_revenue_earned_under_the_observed_optimum(values, method):
     market = market_of(*values, periods=3, arrivals=2, repair=True)
     mechanism = fa.solve(market, method, tol=5e-3)
-    revenue = mechanism.simulate(60_000, seed=1).revenue
-    noise = 3 * revenue.std() / len(revenue) ** 0.5
-    assert mechanism.value == pytest.approx(revenue.mean(), abs=mechanism.error + noise)
+    assert_earns_its_value(mechanism)
     observed = fa.solve(dataclasses.replace(market, flexibility="observed"), method, tol=5e-3)
     assert mechanism.upper_bound == pytest.approx(observed.value, rel=0.01)
     assert mechanism.value < mechanism.upper_bound
@@ -126,15 +131,30 @@ def test_with_ample_stock_a_lone_buyer_pays_what_the_linear_program_can_get(seed
     market = random_market(seed, periods=1, values="unordered", repair=True, arrivals=1)
     tiers = [dataclasses.replace(tier, stock=1, supply=0, salvage=0) for tier in market.tiers]
     market = dataclasses.replace(market, tiers=tiers)
-    mechanism = fa.solve(market, tol=3e-3)
-    assert mechanism.value == pytest.approx(optimum(market), abs=2 * mechanism.error + 1e-9)
+    assert earned(fa.solve(market, tol=0.05)) == pytest.approx(optimum(market), abs=1e-9)
 
 
 def test_revenue_is_near_the_optimum_of_the_linear_program():
     losses = []
     for seed in range(20):
         market = random_market(seed, periods=1, buyers=2, values="unordered", repair=True)
-        mechanism, best = fa.solve(market, tol=3e-3), optimum(market)
-        assert mechanism.value - 2 * mechanism.error <= best <= mechanism.upper_bound + 1e-9
-        losses.append(1 - mechanism.value / best)
+        mechanism, best = fa.solve(market, tol=0.02), optimum(market)
+        revenue, observed = earned(mechanism), dataclasses.replace(market, flexibility="observed")
+        assert mechanism.value == pytest.approx(revenue, abs=2 * mechanism.error + 1e-9)
+        free = fa.solve(observed, tol=0.02)
+        assert free.value == pytest.approx(optimum(observed), abs=free.error + 1e-9)
+        assert mechanism.upper_bound == pytest.approx(max(free.upper_bound, mechanism.value))
+        assert revenue - 1e-9 <= best <= mechanism.upper_bound + 1e-9
+        losses.append(1 - revenue / best)
     assert np.mean(losses) < 0.01
+
+
+@unordered
+def test_the_pooled_method_and_a_saved_file_keep_the_repair(values, tmp_path):
+    market = market_of(*values, periods=3, arrivals=2, repair=True, discount=0.9)
+    fa.solve(market, "pooled", tol=0.02).save(tmp_path / "m.fxa")
+    mechanism = fa.load_mechanism(tmp_path / "m.fxa")
+    assert check_mechanism(mechanism, auctions=4)
+    assert_earns_its_value(mechanism)
+    observed = fa.solve(dataclasses.replace(market, flexibility="observed"), tol=0.02)
+    assert mechanism.upper_bound >= observed.value - observed.error

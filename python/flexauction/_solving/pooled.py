@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from flexauction import _core, _machine, _progress, _units
 from flexauction._archive import Array, Arrays
 from flexauction._errors import InputError
@@ -15,8 +13,8 @@ from flexauction._solving.solution import Settings, Solution
 # The appraisal's runs are numbered from here, so that `simulate` with the same seed is independent.
 _FIRST_RUN = 1 << 62
 _LEAST_RUNS = 32
-# The processor time for the pilot runs, and the most for the others.
-_PILOT_SECONDS = 0.01
+# The least and the most processor time for the runs.
+_LEAST_SECONDS = 0.01
 _LONGEST_SECONDS = 120.0
 _BATCH_RUNS = 1 << 16
 # The relative error of tabulated scores and of floating point.
@@ -66,21 +64,22 @@ def _plan(scored: Scored, settings: Settings) -> _Plan:
     return _Plan(*_core.Pools.forecast(scored.model, _limit(settings)))
 
 
-def _pilot_runs(plan: _Plan) -> int:
-    return max(_LEAST_RUNS // 2, min(_BATCH_RUNS, int(_PILOT_SECONDS / plan.run_seconds)))
+def _unseen(plan: _Plan, runs: int) -> float:
+    """The part of the value in lost sales so rare that `runs` may show none: the rule of three."""
+    return 3 / (runs * max(plan.sales, 1))
 
 
 def _runs(plan: _Plan, spread: float, tol: float) -> int:
     """The runs that reach `tol` when one run errs by a part `spread`, within the time allowed."""
-    wanted = min(2.2 * spread / tol, 1e9) ** 2 + 30 / (tol * max(plan.sales, 1))
+    wanted = min(2.2 * spread / tol, 1e9) ** 2 + 10 * _unseen(plan, 1) / tol
     most = max(_LONGEST_SECONDS, plan.seconds) / plan.run_seconds
-    return math.ceil(max(_LEAST_RUNS, _pilot_runs(plan), min(wanted, most)))
+    return math.ceil(max(_LEAST_RUNS, _LEAST_SECONDS / plan.run_seconds, min(wanted, most)))
 
 
 def estimate_pooled(scored: Scored, settings: Settings) -> tuple[float, float]:
     """The seconds and bytes that `solve_pooled` is expected to take."""
     plan = _plan(scored, settings)
-    runs = _pilot_runs(plan) + _runs(plan, 0.2 / math.sqrt(max(plan.sales, 1e-9)), settings.tol)
+    runs = _runs(plan, 0.2 / math.sqrt(max(plan.sales, 1e-9)), settings.tol)
     cores = min(settings.threads, _machine.cores()) ** 0.85
     return (plan.seconds + runs * plan.run_seconds) / cores, plan.memory
 
@@ -88,34 +87,31 @@ def estimate_pooled(scored: Scored, settings: Settings) -> tuple[float, float]:
 def _appraise(
     scored: Scored, settings: Settings, plan: _Plan, pools: _core.Pools, fluid: _core.Fluid
 ) -> tuple[float, float, int]:
-    """The policy's mean earnings, their error at 95%, and the runs behind them.
-
-    Pilot runs fix the weight of the control and the number of runs, and are then thrown away. So
-    nothing that the mean is taken over has had a say in how it is taken.
-    """
-    periods, repaired = scored.arguments["periods"], scored.observed is not None
-
-    def simulate(first: int, runs: int, done: int, total: int) -> Array:
-        report = _progress.reporter("measuring the policy", total * periods, done * periods)
-        place = _FIRST_RUN + first + done
-        return pools.appraise(
-            fluid, place, runs, settings.seed, settings.threads, repaired=repaired, progress=report
+    """The policy's mean earnings, their error at 95%, and the runs behind them."""
+    periods, seed, threads = scored.arguments["periods"], settings.seed, settings.threads
+    repaired = scored.observed is not None
+    done, runs = 0, _runs(plan, 0.0, settings.tol)
+    mean = squares = 0.0
+    while True:
+        count = min(_BATCH_RUNS, runs - done)
+        report = _progress.reporter("measuring the policy", runs * periods, done * periods)
+        earned, control = pools.appraise(
+            fluid, _FIRST_RUN + done, count, seed, threads, repaired=repaired, progress=report
         ).T
-
-    pilot = _pilot_runs(plan)
-    earned, control = simulate(0, pilot, 0, pilot)
-    weight = 1.0
-    centre = float(np.mean(earned - weight * control))
-    spread = float(np.std(earned - weight * control, ddof=1))
-    runs = _runs(plan, spread / centre if centre > 0 else 0.0, settings.tol)
-    total = squares = 0.0
-    for done in range(0, runs, _BATCH_RUNS):
-        earned, control = simulate(pilot, min(_BATCH_RUNS, runs - done), done, runs)
-        misses = earned - weight * control - centre
-        total, squares = total + float(misses.sum()), squares + float(np.square(misses).sum())
-    variance = max(squares - total**2 / runs, 0.0) / (runs - 1)
-    # Student's quantile, to within 0.2% from 32 runs on.
-    return centre + total / runs, (1.96 + 2.5 / runs) * math.sqrt(variance / runs), runs
+        samples = earned - control
+        move = float(samples.mean()) - mean
+        squares += count * (float(samples.var()) + move**2 * done / (done + count))
+        done += count
+        mean += move * count / done
+        if done < runs:
+            continue
+        deviation = math.sqrt(squares / (runs - 1))
+        # Student's quantile, to within 0.2% from 32 runs on.
+        error = max((1.96 + 2.5 / runs) * deviation / math.sqrt(runs), mean * _unseen(plan, runs))
+        wanted = _runs(plan, deviation / mean if mean > 0 else 0.0, settings.tol)
+        if error <= 0.99 * settings.tol * mean or wanted <= runs:
+            return max(mean, 0.0), error, runs
+        runs = wanted
 
 
 def solve_pooled(scored: Scored, settings: Settings) -> Solution:
@@ -137,4 +133,6 @@ def solve_pooled(scored: Scored, settings: Settings) -> Solution:
     shortfall = None
     if error > settings.tol * value:
         shortfall = "the value is simulated, and more runs take too long; loosen `tol`"
+    # Where the policy is optimal, chance can put the simulated value above the bound.
+    bound = max(bound, value)
     return Solution(PooledEngine(pools), "pooled", value, error, bound, details, shortfall)

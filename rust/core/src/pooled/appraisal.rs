@@ -8,11 +8,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::clearing::Scratch;
-use super::costs::{Costs, Period};
+use super::costs::Costs;
 use super::fluid::Fluid;
 use crate::draw::Draws;
 use crate::model::Model;
-use crate::policy::{Auction, Rule};
+use crate::policy::Auction;
 use crate::watch::{Result, Watch};
 
 /// The most runs that one task takes through the horizon together.
@@ -48,12 +48,10 @@ pub fn appraise(
         let mut stocks = opening.repeat(samples.len());
         let mut draws = Draws::new(model, seed, 1);
         let (mut bids, mut awards, mut scratch) = (vec![], vec![], Scratch::default());
-        let (mut rule, mut last): (Period, _) = costs.period(1);
+        let mut rule = costs.period(1);
         let mut supply = vec![0; tiers];
         for period in 1..=model.periods {
-            if period > last {
-                (rule, last) = costs.period(period);
-            }
+            rule.seek(costs, period);
             draws.seek(period);
             let (demand, weight) = (&draws.demand, fluid.weights[period - 1]);
             let states = samples.iter_mut().zip(stocks.chunks_exact_mut(tiers));

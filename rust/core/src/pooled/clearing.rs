@@ -157,10 +157,9 @@ fn settle(auction: &mut Auction, award: usize, cost: f64, ahead: usize) {
     award.payment = price.min(bid.value);
 }
 
-impl Rule for Period<'_> {
-    type Scratch = Scratch;
-
-    fn clear(&self, mut auction: Auction, scratch: &mut Scratch) -> Result<()> {
+impl Period<'_> {
+    /// Serves the winners, and prices them.
+    pub(super) fn clear(&self, mut auction: Auction, scratch: &mut Scratch) -> Result<()> {
         scratch.start(auction.bids, auction.stock);
         let mut ahead = 0;
         for turn in 0..scratch.order.len() {
@@ -203,11 +202,22 @@ impl Rule for Period<'_> {
     }
 }
 
-impl Policy for Costs {
-    type Stretch<'a> = Period<'a>;
+impl<'a> Rule for &'a Costs {
+    /// The costs of the period last cleared come along.
+    type Scratch = (Option<Period<'a>>, Scratch);
 
-    fn stretch(&self, first: usize, _: &Watch) -> Result<(Period<'_>, usize)> {
-        Ok(self.period(first))
+    fn clear(&self, auction: Auction, (costs, scratch): &mut Self::Scratch) -> Result<()> {
+        let costs = costs.get_or_insert_with(|| self.period(auction.period));
+        costs.seek(self, auction.period);
+        costs.clear(auction, scratch)
+    }
+}
+
+impl Policy for Costs {
+    type Stretch<'a> = &'a Self;
+
+    fn stretch(&self, _: usize, _: &Watch) -> Result<(&Self, usize)> {
+        Ok((self, usize::MAX))
     }
 
     fn is_ready(&self, _: usize) -> bool {

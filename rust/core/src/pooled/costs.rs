@@ -1,9 +1,10 @@
 //! The pools' marginal values, and the cost that they give each tier.
 //!
 //! The cost of tier `j` is the greatest, over last tiers `b >= j`, of the least marginal value
-//! among the pools that end at `b` and start at or before `j`. Whatever the tables hold, it does
-//! not rise from one tier to the next; and since no row rises, it does not fall as goods are sold.
-//! Truthfulness needs nothing else.
+//! among the pools that end at `b` and start at or before `j`. If none starts at `j`, the nearest
+//! that starts after it stands in. Whatever the tables hold, this cost does not rise from one tier
+//! to the next; and since no row rises, it does not fall as goods are sold. Truthfulness needs
+//! nothing else.
 
 use std::ops::Range;
 
@@ -79,7 +80,12 @@ struct Current<'a> {
 #[derive(Clone, Debug)]
 pub struct Period<'a> {
     costs: &'a Costs,
+    period: usize,
     rows: Vec<Current<'a>>,
+    /// For each pool, the last period of its current row, and its later rows.
+    ahead: Vec<(usize, &'a [Row])>,
+    /// The last period that all current rows serve.
+    last: usize,
     /// The discount of salvage.
     weight: f64,
 }
@@ -130,21 +136,43 @@ impl Costs {
         &self.pools
     }
 
-    /// The costs of `period`, and the last period that has the same.
-    pub(super) fn period(&self, period: usize) -> (Period<'_>, usize) {
-        let fades = self.discount < 1.0 && self.salvage[0] > 0.0;
-        let mut last = if fades { period } else { self.periods };
-        let rows = self.pools.iter().map(|pool| {
-            let row = &pool.rows[pool.rows.partition_point(|row| row.last < period)];
-            last = last.min(row.last);
-            Current { start: pool.tiers.start, shift: row.shift, codes: &row.codes }
-        });
-        let weight = libm::pow(self.discount, (self.periods + 1 - period) as f64);
-        (Period { costs: self, rows: rows.collect(), weight }, last)
+    /// The costs of `period`.
+    pub(super) fn period(&self, period: usize) -> Period<'_> {
+        let blank = |pool: &Pool| Current { start: pool.tiers.start, shift: 0, codes: &[] };
+        let rows = self.pools.iter().map(blank).collect();
+        let ahead = self.pools.iter().map(|pool| (0, &pool.rows[..])).collect();
+        let mut costs = Period { costs: self, period: 0, rows, ahead, last: 0, weight: 0.0 };
+        costs.seek(self, period);
+        costs
     }
 }
 
-impl Period<'_> {
+impl<'a> Period<'a> {
+    /// Becomes the costs of `period`. Moving on among the same `costs` is cheap, as few rows change.
+    pub(super) fn seek(&mut self, costs: &'a Costs, period: usize) {
+        if period < self.period || !std::ptr::eq(costs, self.costs) {
+            *self = costs.period(period);
+        }
+        if period > self.last {
+            self.last = costs.periods;
+            for (current, (last, later)) in self.rows.iter_mut().zip(&mut self.ahead) {
+                if *last < period {
+                    let is_next = later[0].last >= period;
+                    let index =
+                        if is_next { 0 } else { later.partition_point(|row| row.last < period) };
+                    let row = &later[index];
+                    (current.shift, current.codes) = (row.shift, &row.codes);
+                    (*last, *later) = (row.last, &later[index + 1..]);
+                }
+                self.last = self.last.min(*last);
+            }
+        }
+        if period > self.period {
+            self.period = period;
+            self.weight = libm::pow(costs.discount, (costs.periods + 1 - period) as f64);
+        }
+    }
+
     /// The cost of serving `tier`, where `sums[j]` is the stock of the tiers before `j`. Once the
     /// cost is known to reach `enough`, any value from there up to the cost may be returned.
     pub fn cost(&self, tier: usize, sums: &[u64], enough: f64) -> f64 {
@@ -155,7 +183,9 @@ impl Period<'_> {
         let mut greatest = 0;
         for (group, &goods) in groups[tier..].windows(2).zip(&sums[tier + 1..]) {
             let mut least = SOLD_OUT;
-            for row in self.rows[group[0]..group[1]].iter().filter(|row| row.start <= tier) {
+            let rows = &self.rows[group[0]..group[1]];
+            let nearest = rows.iter().take_while(|row| row.start >= tier).count();
+            for row in &rows[nearest.saturating_sub(1)..] {
                 if let Some(last) = (goods - sums[row.start]).checked_sub(1) {
                     let lot = ((last >> row.shift) as usize).min(row.codes.len() - 1);
                     least = least.min(row.codes[lot].into());

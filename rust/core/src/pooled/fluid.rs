@@ -166,7 +166,7 @@ impl Fluid {
     /// Finds the best prices.
     pub fn new(model: &Model, watch: &Watch) -> Result<Self> {
         let (line, tiers) = (&Timeline::new(model), model.tiers.len());
-        let (weights, ceiling) = (line.weights(), grid::ceiling(line));
+        let (weights, ceiling) = (line.weights(), grid::ceiling(line, watch)?);
         let cells = model.periods * tiers;
         let search = Search {
             line,
@@ -202,6 +202,16 @@ impl Fluid {
     #[inline]
     pub(super) fn cost(&self, period: usize, tier: usize) -> f64 {
         (self.prices(period)[tier] / self.weights[period - 1]).min(self.ceiling)
+    }
+
+    /// How far the cost falls to each tier from the one before, summed over the periods.
+    pub(super) fn falls(&self) -> Vec<f64> {
+        let periods = self.weights.len() - 1;
+        let fall = |j: usize| {
+            let sampled = (1..=periods).step_by(periods.div_ceil(256));
+            sampled.map(|t| self.cost(t, j.saturating_sub(1)) - self.cost(t, j)).sum()
+        };
+        (0..self.tiers).map(fall).collect()
     }
 
     /// Expected sales to each tier in `period`.

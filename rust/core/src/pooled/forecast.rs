@@ -1,6 +1,6 @@
 //! Predicts the time and memory of a solve from a few of the market's periods.
 
-use super::plan::{self, MOST_LOTS, ROW_BYTES};
+use super::plan::{self, ROW_BYTES};
 use super::split::allowance;
 use crate::model::Model;
 
@@ -27,8 +27,10 @@ pub fn forecast(model: &Model, budget: f64) -> Forecast {
     let buyers = total(&|t| model.arrivals.at(t).mean());
     let supply = total(&|t| model.tiers.iter().map(|tier| tier.supply.at(t).mean()).sum());
     let goods = supply + model.tiers.iter().map(|tier| f64::from(tier.stock)).sum::<f64>();
-    let (sales, pools) = (goods.min(buyers / 2.0), plan::pools(model.tiers.len()));
-    let lots = |width: usize| (16.0 + sales * width as f64 / tiers).min(MOST_LOTS as f64);
+    let (sales, pools) = (goods.min(buyers / 2.0), plan::pools(&vec![0.0; model.tiers.len()]));
+    let lots = |width: usize| {
+        (16.0 + sales * width as f64 / tiers).min(plan::most_lots(pools.len()) as f64)
+    };
     let lots: f64 = pools.iter().map(|pool| lots(pool.len())).sum();
     let row = ROW_BYTES * pools.len() as f64 + 2.0 * lots;
     Forecast {

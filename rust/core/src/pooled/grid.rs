@@ -6,6 +6,7 @@
 
 use super::timeline::Timeline;
 use crate::law::Law;
+use crate::watch::{Result, Watch};
 
 const CELLS: usize = 64;
 /// Laws that stand for all others when nodes are placed.
@@ -53,9 +54,10 @@ pub fn add_tails(law: &Law, share: f64, nodes: &[f64], tails: &mut [f64]) -> f64
 }
 
 /// Each law of the market with the buyers expected to follow it.
-fn laws<'a>(line: &Timeline<'a>) -> Vec<(Law<'a>, f64)> {
+fn laws<'a>(line: &Timeline<'a>, watch: &Watch) -> Result<Vec<(Law<'a>, f64)>> {
     let mut laws = Vec::new();
     for (j, tier) in line.model.tiers.iter().enumerate() {
+        watch.check()?;
         let mut buyers = vec![0.0; tier.law.entries.len()];
         for t in 1..=line.model.periods {
             buyers[tier.law.position(t)] += line.rate(t, j);
@@ -69,7 +71,7 @@ fn laws<'a>(line: &Timeline<'a>) -> Vec<(Law<'a>, f64)> {
             laws.extend(richest.map(|law| (law, like.iter().map(|entry| entry.1).sum())));
         }
     }
-    laws
+    Ok(laws)
 }
 
 fn total(laws: &[(Law, f64)], cost: f64) -> Tangent {
@@ -81,28 +83,30 @@ fn total(laws: &[(Law, f64)], cost: f64) -> Tangent {
 }
 
 /// A power of two above every salvage and all but a negligible part of the scores.
-pub fn ceiling(line: &Timeline) -> f64 {
-    let laws = laws(line);
+pub fn ceiling(line: &Timeline, watch: &Watch) -> Result<f64> {
+    let laws = laws(line, watch)?;
     let all = total(&laws, 0.0);
     let salvage = line.model.tiers.iter().map(|tier| tier.salvage).fold(0.0, f64::max);
     let mean = if all.tail > 0.0 { all.gain / all.tail } else { 0.0 };
     let least = mean.max(salvage).clamp(1e-200, 1e200);
     let mut ceiling = 2.0 * f64::from_bits(least.to_bits() >> 52 << 52);
     for _ in 0..24 {
+        watch.check()?;
         if total(&laws, ceiling).tail <= ABOVE_CEILING * all.tail.min(1.0) {
             break;
         }
         ceiling *= 2.0;
     }
-    ceiling
+    Ok(ceiling)
 }
 
 /// Nodes from 0 to `ceiling`, placed where chords err most against the revenue at that cost.
-pub fn nodes(line: &Timeline, ceiling: f64) -> Vec<f64> {
-    let laws = laws(line);
+pub fn nodes(line: &Timeline, ceiling: f64, watch: &Watch) -> Result<Vec<f64>> {
+    let laws = laws(line, watch)?;
     let mut points = vec![total(&laws, 0.0), total(&laws, ceiling)];
     let one_sale = points[0].gain / points[0].tail.max(1.0);
     while points.len() <= CELLS {
+        watch.check()?;
         let errors = points.windows(2).enumerate().map(|(cell, ends)| {
             let (sag, fraction) = ends[0].sag(ends[1]);
             let cost = ends[0].cost + fraction * (ends[1].cost - ends[0].cost);
@@ -116,5 +120,5 @@ pub fn nodes(line: &Timeline, ceiling: f64) -> Vec<f64> {
             _ => break,
         }
     }
-    points.iter().map(|point| point.cost).collect()
+    Ok(points.iter().map(|point| point.cost).collect())
 }

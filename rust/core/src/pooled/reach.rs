@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::fluid::Fluid;
 use crate::model::Model;
+use crate::watch::{Result, Watch};
 
 const STAGES: usize = 64;
 /// The margin, in standard deviations of all supply and sales so far.
@@ -30,13 +31,14 @@ pub struct Reach {
 }
 
 impl Reach {
-    pub fn new(model: &Model, fluid: &Fluid) -> Self {
+    pub fn new(model: &Model, fluid: &Fluid, watch: &Watch) -> Result<Self> {
         let length = model.periods.div_ceil(STAGES);
         let mut stock: Vec<f64> = model.tiers.iter().map(|tier| tier.stock.into()).collect();
         let mut tiers: Vec<_> =
             stock.iter().map(|&goods| Sums { goods, ..Sums::default() }).collect();
         let mut stages = Vec::new();
         for period in 1..=model.periods {
+            watch.check()?;
             let buyers = model.arrivals.at(period);
             let dispersion = (buyers.variance() / buyers.mean()).max(1.0);
             let mut unmet = 0.0;
@@ -65,7 +67,7 @@ impl Reach {
                 stages.push(sums);
             }
         }
-        Self { stages, length }
+        Ok(Self { stages, length })
     }
 
     fn limit(&self, period: usize, tiers: &Range<usize>, path: fn(&Sums) -> f64) -> usize {

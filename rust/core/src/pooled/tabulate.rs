@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::costs::{Costs, Pool, Row, encode};
 use super::fluid::Fluid;
-use super::plan::{self, MOST_LOTS, ROW_BYTES};
+use super::plan::{self, ROW_BYTES};
 use super::program::{Batch, Workspace, add_count, cut_tails, fit, restock, trim};
 use super::reach::Reach;
 use super::{grid, timeline::Timeline};
@@ -25,6 +25,8 @@ const CHUNK: (usize, usize) = (512, 32);
 const EXACT_SUPPLIES: usize = 4;
 /// A row that has moved by less than this part is not kept.
 const LEAST_MOVE: f64 = 5e-4;
+/// Periods are taken together only while the horizon left holds this many such steps.
+const LEAST_STEPS: f64 = 64.0;
 
 /// Sums over the tiers before each, in one period.
 struct Phase {
@@ -56,10 +58,11 @@ impl Phase {
         row(tiers.end).iter().zip(row(tiers.start)).map(|(high, low)| high - low)
     }
 
-    /// The supply of `tiers`, in lots of `lot` goods.
-    fn supply(&self, model: &Model, tiers: &Range<usize>, lot: f64, pmf: &mut Pmf) {
+    /// The supply of `tiers` over `span` periods, in lots of `lot` goods.
+    fn supply(&self, model: &Model, tiers: &Range<usize>, (lot, span): (f64, f64), pmf: &mut Pmf) {
         let (low, high) = (self.supply[tiers.start], self.supply[tiers.end]);
-        let (mean, variance) = ((high.0 - low.0) / lot, (high.1 - low.1) / (lot * lot));
+        let (mean, variance) =
+            (span * (high.0 - low.0) / lot, span * (high.1 - low.1) / (lot * lot));
         let counts = model.tiers[tiers.clone()].iter().map(|tier| tier.supply.at(self.period));
         let counts = counts.filter(|count| count.mean() > 0.0);
         if mean <= 0.0 || lot == 1.0 && counts.clone().nth(EXACT_SUPPLIES).is_none() {
@@ -89,8 +92,8 @@ impl Phase {
 /// One pool's buyers and supply in one phase.
 #[derive(Default)]
 struct Step {
-    /// The size of lot that it was prepared for, if any.
-    shift: Option<u32>,
+    /// The size of lot and the number of periods that it was prepared for, if any.
+    scale: Option<(u32, usize)>,
     batch: Batch,
     supply: Pmf,
 }
@@ -163,6 +166,7 @@ struct Setting<'a> {
     ceiling: f64,
     /// Stock that every pool covers, plausible or not.
     least_stock: usize,
+    most_lots: usize,
     most_rows: usize,
 }
 
@@ -173,64 +177,76 @@ impl Setting<'_> {
 }
 
 impl Induction {
-    /// Changes the size of a lot so that `goods` goods take a fair part of a row.
-    fn regroup(&mut self, goods: usize) {
-        while goods >> self.shift > MOST_LOTS {
+    /// Changes the size of a lot so that `goods` goods take a fair part of `most` entries.
+    fn regroup(&mut self, goods: usize, most: usize) {
+        while goods >> self.shift > most {
             let means = self.marginals.chunks(2).map(|pair| pair[0].midpoint(pair[pair.len() - 1]));
             self.marginals = means.collect();
             self.shift += 1;
         }
-        while self.shift > 0 && goods >> self.shift < MOST_LOTS / 3 {
+        while self.shift > 0 && goods >> self.shift < most / 3 {
             self.marginals = self.marginals.iter().flat_map(|&marginal| [marginal; 2]).collect();
             self.shift -= 1;
         }
     }
 
-    /// Records the marginal values after `period`, and moves to those after the period before.
+    /// Records the marginal values after `period`, and moves back by one or more of the `alike`
+    /// periods that end with it. Returns by how many.
     fn retreat(
         &mut self,
         setting: &Setting,
-        (period, phase): (usize, &Phase),
+        (period, alike, phase): (usize, usize, &Phase),
         step: &mut Step,
         work: &mut Workspace,
-    ) {
+    ) -> usize {
         let model = setting.line.model;
         let program = (&self.marginals[..], self.shift);
         self.ledger.offer(period, program, setting.ceiling, setting.most_rows);
         let (top, buyers) = (setting.top(period, &self.tiers), model.arrivals.at(period));
         let keen = setting.line.buyers(period) * phase.tails(&self.tiers).next().unwrap_or(0.0);
-        self.regroup(top.min((self.marginals.len() << self.shift) + keen as usize));
-        if step.shift != Some(self.shift) {
+        self.regroup(
+            top.min((self.marginals.len() << self.shift) + keen as usize),
+            setting.most_lots,
+        );
+        // Far from the end, a pool can take as many periods at once as its lots have goods.
+        let horizon = ((model.periods - period) as f64).min(1.0 / (1.0 - model.discount));
+        let span =
+            1 << alike.min((horizon / LEAST_STEPS) as usize).clamp(1, 1 << self.shift).ilog2();
+        if step.scale != Some((self.shift, span)) {
             // A buyer of a whole lot, as much rarer as the lot is large.
             let lot = (1u64 << self.shift) as f64;
-            let tails: Vec<f64> = phase.tails(&self.tiers).map(|tail| tail / lot).collect();
-            step.batch.set((&setting.nodes, &tails), buyers, (2 * MOST_LOTS, RARE), work);
-            phase.supply(model, &self.tiers, lot, &mut step.supply);
-            step.shift = Some(self.shift);
+            let tails = phase.tails(&self.tiers).map(|tail| tail * span as f64 / lot);
+            let grid = (&setting.nodes[..], &tails.collect::<Vec<f64>>()[..]);
+            step.batch.set(grid, buyers, (2 * setting.most_lots, RARE), work);
+            phase.supply(model, &self.tiers, (lot, span as f64), &mut step.supply);
+            step.scale = Some((self.shift, span));
         }
         let length = (self.marginals.len() + step.batch.ranks).min(top.div_ceil(1 << self.shift));
         fit(&mut self.marginals, length);
         step.batch.auction(&mut self.marginals, work);
         restock(&mut self.marginals, &step.supply, work);
         if model.discount < 1.0 {
-            self.marginals.iter_mut().for_each(|marginal| *marginal *= model.discount);
+            let discount = libm::pow(model.discount, span as f64);
+            self.marginals.iter_mut().for_each(|marginal| *marginal *= discount);
         }
         trim(&mut self.marginals, 1e-9);
+        span
     }
 }
 
 /// Solves the pools, keeping their rows within `budget` bytes. Progress is counted in periods.
 pub fn tabulate(model: &Model, fluid: &Fluid, budget: f64, watch: &Watch) -> Result<Costs> {
-    let (line, pools) = (Timeline::new(model), plan::pools(model.tiers.len()));
+    let (line, pools) = (Timeline::new(model), plan::pools(&fluid.falls()));
     let mut setting = Setting {
-        nodes: grid::nodes(&line, fluid.ceiling),
+        nodes: grid::nodes(&line, fluid.ceiling, watch)?,
         line,
-        reach: Reach::new(model, fluid),
+        reach: Reach::new(model, fluid, watch)?,
         ceiling: fluid.ceiling,
         least_stock: (2048 / pools.len()).clamp(16, 256),
+        most_lots: plan::most_lots(pools.len()),
         most_rows: 0,
     };
-    let length = |tiers| setting.top(model.periods, tiers).min(MOST_LOTS) as f64;
+    let length = |tiers| setting.top(model.periods, tiers).min(setting.most_lots) as f64;
     let bytes = pools.iter().map(|tiers| ROW_BYTES + 2.0 * length(tiers)).sum();
     setting.most_rows = plan::most_rows(model.periods, bytes, budget);
     let start = |tiers: Range<usize>| Induction {
@@ -242,8 +258,9 @@ pub fn tabulate(model: &Model, fluid: &Fluid, budget: f64, watch: &Watch) -> Res
     let mut inductions: Vec<Induction> = pools.into_iter().map(start).collect();
     let mut periods = (1..=model.periods).rev().peekable();
     while periods.peek().is_some() {
-        let (mut chunk, mut phases) = (Vec::new(), Vec::new());
-        while chunk.len() < CHUNK.0
+        // Runs of like periods: the last of each, their number and their phase.
+        let (mut chunk, mut phases, mut taken) = (Vec::new(), Vec::new(), 0);
+        while taken < CHUNK.0
             && phases.len() < CHUNK.1
             && let Some(period) = periods.next()
         {
@@ -252,20 +269,29 @@ pub fn tabulate(model: &Model, fluid: &Fluid, budget: f64, watch: &Watch) -> Res
             if slot == phases.len() {
                 phases.push(phase);
             }
-            chunk.push((period, slot));
+            match chunk.last_mut() {
+                Some((_, alike, last)) if *last == slot => *alike += 1,
+                _ => chunk.push((period, 1, slot)),
+            }
+            taken += 1;
         }
         let phase = |&period: &usize| Phase::new(&setting.line, &setting.nodes, period);
         let phases: Vec<Phase> = phases.par_iter().map(phase).collect();
         let memory = || (phases.iter().map(|_| Step::default()).collect(), Workspace::default());
         let advance = |(steps, work): &mut (Vec<Step>, _), induction: &mut Induction| {
-            steps.iter_mut().for_each(|step| step.shift = None);
-            chunk.iter().try_for_each(|&(period, slot)| {
-                induction.retreat(&setting, (period, &phases[slot]), &mut steps[slot], work);
-                watch.check()
-            })
+            steps.iter_mut().for_each(|step| step.scale = None);
+            for &(last, alike, slot) in &chunk {
+                let mut done = 0;
+                while done < alike {
+                    watch.check()?;
+                    let place = (last - done, alike - done, &phases[slot]);
+                    done += induction.retreat(&setting, place, &mut steps[slot], work);
+                }
+            }
+            Ok(())
         };
         inductions.par_iter_mut().with_max_len(16).try_for_each_init(memory, advance)?;
-        watch.advance(chunk.len() as u64);
+        watch.advance(taken as u64);
     }
     let pool = |Induction { tiers, ledger, .. }| Pool {
         tiers,

@@ -102,7 +102,7 @@ pub fn allowance(model: &Model) -> f64 {
 
 /// No truthful mechanism earns more than this, nor does any other. It is at most the fluid bound.
 pub fn upper_bound(model: &Model, fluid: &Fluid, watch: &Watch) -> Result<f64> {
-    let (line, reach) = (Timeline::new(model), Reach::new(model, fluid));
+    let (line, reach) = (Timeline::new(model), Reach::new(model, fluid, watch)?);
     let setting = &Setting { line, fluid, reach, ends: ends(model, fluid) };
     let mut left = allowance(model);
     if 2.0 * prefix::work(setting) > left {

@@ -43,7 +43,8 @@ def plain(name: str) -> str:
 
 def legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str]) -> None:
     """A legend. Matplotlib drops a label that starts with an underscore, so they go in later."""
-    made = ax.legend(handles, ["x"] * len(handles), frameon=False)
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
+    made = ax.legend(handles, ["x"] * len(handles), frameon=False, **beside)
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(plain(label))
 

@@ -22,6 +22,7 @@ from flexauction._mechanism import Mechanism
 from flexauction._results import Runs
 
 _PRICED_TIERS = 4
+_OPEN_ROWS = 12
 _FIGURE_INCHES = (6.2, 3.5)
 # Text stays text, so the browser finds a font for any script. The salt makes pages repeatable.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "flexauction", "font.size": 10.5}
@@ -84,11 +85,11 @@ def _body(mechanism: Mechanism, runs: Runs, comparison: Comparison, audit: Audit
     rule, gain = comparison._gain()
     tiles = dict(list(lines.items())[:2]) | {
         f"gain over {rule}": gain,
-        "audit": "no lie pays" if audit.passed else f"a lie gains {audit.max_gain:.4g}",
+        "audit": f"passed ({_units.plural(audit.auctions, 'auction')} searched)"
+        if audit.passed
+        else f"failed (a lie gains {audit.max_gain:.4g})",
     }
-    yield _group(
-        "tiles", (f"<div>{_tag('small', k)}{_tag('b', v)}</div>" for k, v in tiles.items())
-    )
+    yield _group("tiles", map(_tile, tiles, tiles.values()))
     if shortfall := mechanism._solved.solution.shortfall:
         yield _tag("p", f"The solve did not reach its tolerance: {shortfall}.")
 
@@ -169,6 +170,12 @@ def _group(kind: str, parts: Iterable[str]) -> str:
     return "\n".join([f'<div class="{kind}">', *parts, "</div>"])
 
 
+def _tile(label: str, text: str) -> str:
+    """A headline figure. What `text` adds in brackets goes on a line below."""
+    figure, _, aside = text.removesuffix(")").partition(" (")
+    return f"<div>{_tag('small', label)}{_tag('b', figure)}{_tag('small', aside)}</div>"
+
+
 def _pairs(lines: Mapping[str, object]) -> str:
     return "<dl>" + "\n".join(_tag("dt", k) + _tag("dd", v) for k, v in lines.items()) + "</dl>"
 
@@ -177,9 +184,12 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def row(kind: str, cells: Sequence[object]) -> str:
         return "<tr>" + "".join(_tag(kind, cell) for cell in cells) + "</tr>"
 
-    return _group(
-        "scroll", ["<table>", row("th", header), *(row("td", r) for r in rows), "</table>"]
-    )
+    body = [row("td", cells) for cells in rows]
+    table = ["<table>", row("th", header), *body, "</table>"]
+    if len(body) <= _OPEN_ROWS:
+        return _group("scroll", table)
+    label = _tag("summary", f"The table of all {len(body):,} tiers")
+    return f"<details>{label}{_group('scroll', table)}</details>"
 
 
 def _figures(calls: Sequence[tuple[Any, ...]]) -> str:

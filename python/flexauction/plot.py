@@ -75,11 +75,11 @@ def prices(
     levels = np.arange(0, top + 1, math.ceil(top / _MOST_STOCKS))
     cells = np.empty((len(levels), len(edges) - 1))
     for column, before in enumerate(edges[:-1].tolist()):
-        goods = np.rint(held[before]).astype(int).tolist()
+        # Rounding the running total keeps many like tiers from all losing a good at once.
+        goods = np.diff(np.floor(held[before].cumsum() + 0.5), prepend=0).astype(int).tolist()
         for row, goods[place] in enumerate(levels.tolist()):
-            cells[row, column] = mechanism._seller.prices(before + 1, goods, mechanism._threads)[
-                place
-            ]
+            quoted = mechanism._seller.prices(before + 1, goods, mechanism._threads)
+            cells[row, column] = quoted[place]
     rows = np.append(levels, levels[-1] + levels[1]) - levels[1] / 2
     draw.mesh(ax, edges + 0.5, rows, cells, "price")
     draw.whole_ticks(ax.yaxis)
@@ -118,7 +118,7 @@ def sales(runs: Runs, *, ax: "Axes | None" = None) -> "Axes":
             shape = {"baseline": start, "orientation": "horizontal", "fill": True}
             handles.append(ax.stairs(end, edges, color=colour, **shape))
     draw.name_rows(ax, runs.tiers)
-    ax.set_xlim(0, 1.35 * served.max() or 1)
+    ax.set_xlim(0, 1.05 * served.max() or 1)
     draw.legend(ax, handles, ("own tier", "upgraded"))
     return ax
 

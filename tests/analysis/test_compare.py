@@ -1,5 +1,7 @@
 """Common random numbers, intervals, price lists and bad arguments."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -57,6 +59,13 @@ def test_the_summary_says_what_the_auction_adds_to_the_users_prices(result):
     assert "Over your prices, the optimal auction adds" in result.summary()
     assert f"({optimal / own - 1:+.2%}) in revenue" in result.summary()
     assert repr(result) == "<Comparison: 8 rules, 4,000 runs>"
+
+
+def test_the_summary_owns_up_to_a_rule_that_does_better(result):
+    assert "trails" not in result.summary()
+    better = {"no upgrades": result.revenue["optimal auction"] + 0.01}
+    changed = dataclasses.replace(result, revenue=result.revenue | better)
+    assert "It trails no upgrades, which" in changed.summary()
 
 
 @pytest.mark.parametrize("lift", [{"repair": True}, {"flexibility": "observed"}])

@@ -97,7 +97,7 @@ def test_names_stay_text_in_the_page_and_its_plots(page):
 def test_the_price_plot_shows_the_mechanisms_prices(mechanism, runs, ax):
     assert plot.prices(mechanism, NAMES[0], runs, ax=ax) is ax
     cells = ax.collections[0].get_array().filled(np.inf)
-    small = np.rint([1, *runs.stock[:-1, 1]])
+    small = [1, *np.rint(runs.stock.sum(axis=1)) - np.rint(runs.stock[:, 0])]
     for (goods, period), price in np.ndenumerate(cells):
         assert price == mechanism.prices(period + 1, [goods, small[period]])[0]
 

@@ -50,7 +50,7 @@ class Baselines:
         self._market, self._seed, self._threads = mechanism.market, seed, threads
         self._observed = self._market.flexibility == "observed"
         affordable = _TRAINING_WORK / run_work(self._solved.model, self._market.periods)
-        self._training_runs = math.ceil(max(_LEAST_RUNS, min(affordable, 10 * max(runs, 1000))))
+        self._training_runs = math.ceil(max(_LEAST_RUNS, min(affordable, 10 * max(runs, 100))))
 
     def unbent(self, objective: Objective) -> Scored:
         """The market's own scores, with no repair."""

@@ -15,6 +15,8 @@ FIXED = "best fixed prices"
 OWN = "your prices"
 HINDSIGHT = "hindsight bound"
 
+_ROUNDING = 1e-6  # In percent.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
@@ -80,7 +82,16 @@ class Comparison:
 
     def _verdict(self) -> str:
         rule, gain = self._gain()
-        return f"Over {rule}, the {OPTIMAL} adds {gain} in {self.objective} a run."
+        verdict = f"Over {rule}, the {OPTIMAL} adds {gain} in {self.objective} a run."
+        ahead = [
+            name
+            for name, (share, error) in zip(self.revenue, self._shares(self.objective), strict=True)
+            if name != HINDSIGHT and share > 2 * error + _ROUNDING
+        ]
+        if ahead:
+            cause = "a loose tol, the pooled method or a repair leaves it short of the optimum"
+            verdict += f" It trails {' and '.join(ahead)}, which can happen where {cause}."
+        return verdict
 
     def _method(self) -> str:
         return (

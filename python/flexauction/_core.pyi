@@ -40,7 +40,7 @@ class Model:
     `(2, size, odds)` for a negative binomial, or `(3, offset, length)` into `pmfs`.
 
     A row of `laws` is `(shape, shift, scale, blend)`, with NaN for no blend. `curves` has five rows
-    `(offset, pieces, terms)` a shape, into `data`; `rust/core/src/law.rs` and `curve.rs` define them.
+    `(offset, pieces, terms)` a shape, into `data`; the core's `law.rs` and `curve.rs` define them.
     """
 
     def __new__(
@@ -141,7 +141,7 @@ class Seller:
         """
 
 def price_list(model: Model, prices: _Floats, *, free_upgrades: bool, observed: bool) -> Seller:
-    """Sells at `prices`, which have a column a tier, and rows that follow the periods and repeat."""
+    """Sells at `prices`: a column a tier, and rows that follow the periods and repeat."""
 
 def repricing(model: Model, slotted: Seller) -> Seller:
     """Sells buyer by buyer at the prices of `slotted`, whose market cuts each period into slots."""
@@ -157,7 +157,7 @@ class Histories:
         cls, model: Model, first: int, runs: int, periods: int, seed: int, threads: int
     ) -> Histories: ...
     def events(self) -> _Floats:
-        """Rows `(run, period, tier, goods, value)` in order of run and time; a buyer has no goods."""
+        """Rows `(run, period, tier, goods, value)` by run and time; a buyer has no goods."""
 
     def earnings(
         self, lists: list[list[float]], threads: int, *, free_upgrades: bool, observed: bool
@@ -165,7 +165,7 @@ class Histories:
         """The objective, summed over the runs, under each list of one fixed price a tier."""
 
     def hindsight(self, threads: int) -> _Floats:
-        """A row a run: the most that winners' scores, and their values, could sum to with salvage."""
+        """A row a run: the greatest sums of winners' scores, and of their values, with salvage."""
 
 @final
 class Tables:

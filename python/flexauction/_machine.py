@@ -18,7 +18,7 @@ def cores() -> int:
 
 @functools.cache
 def memory() -> int:
-    """The bytes this process may use: the machine's, or fewer under a container's or user's limit."""
+    """The bytes this process may use: the machine's, or a container's or user's limit."""
     import psutil
 
     limits = [int(psutil.virtual_memory().total)]

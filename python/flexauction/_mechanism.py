@@ -86,11 +86,11 @@ class Mechanism:
         return np.array([self.least_bids(period, tier, 0.0) for tier in self._tiers])
 
     def scores(self, period: int, tier: str, bids: ArrayLike) -> Floats:
-        """The positive part of each bid's score: its ironed virtual value, or itself for welfare."""
+        """The positive part of each bid's ironed virtual value; for welfare, of the bid."""
         return np.maximum(self._evaluate("score", period, tier, "bids", bids), 0.0)
 
     def least_bids(self, period: int, tier: str, scores: ArrayLike) -> Floats:
-        """The inverse of `scores`: the least bid that scores above each, negatives counting as 0."""
+        """The inverse of `scores`: the least bid that scores above each and above 0."""
         return self._evaluate("price", period, tier, "scores", scores)
 
     def _evaluate(
@@ -159,7 +159,7 @@ class Mechanism:
         threads: int | None = None,
         executor: Executor | None = None,
     ) -> Runs:
-        """Runs the whole horizon `runs` times, with random supply, truthful buyers and real payments.
+        """Runs the horizon `runs` times, with random supply, truthful buyers and real payments.
 
         A seed gives the same bits on any threads or executor, and the same supply and buyers to
         every mechanism for this market.
@@ -179,7 +179,7 @@ class Mechanism:
         return _payments.runs(parts, self._solved.tiers, self._solved.model.payment_unit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes one checksummed file for `load_mechanism`; a failure leaves any earlier one whole."""
+        """Writes one checksummed file for `load_mechanism`; a failure leaves the old one whole."""
         with atomic_write(path) as file:
             _saving.write(file, self._solved)
 
@@ -218,7 +218,8 @@ class Mechanism:
 
     def __repr__(self) -> str:
         value = f"{self._objective()} {_units.uncertain(self.value, self.error)}"
-        return f"<Mechanism: {value}, {self.method}, tiers={len(self._tiers)}, periods={self._periods}>"
+        size = f"tiers={len(self._tiers)}, periods={self._periods}"
+        return f"<Mechanism: {value}, {self.method}, {size}>"
 
 
 def _unpickle(saved: bytes, market: Market | bytes | None) -> Mechanism:

@@ -71,7 +71,7 @@ class Ladder:
         return later + min(max(later - earlier, 0.0), later / 2)
 
     def _power(self, end: int) -> float:
-        """The `p` for which a loss of `A * (offset + rung)**-p` fits the three values up to `end`."""
+        """The `p` for which a loss of `A * (offset + rung)**-p` fits three values up to `end`."""
         first, second, third = (self._offset + rung for rung in self._rungs[end - 3 : end])
         earlier, later = np.abs(np.diff(self._values[end - 3 : end]))
         low, high = 0.0, 40 / math.log(third / first)

@@ -30,7 +30,8 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
         goal = usual.goal()
         table = f"a table of {_units.count(goal.states)} states"
         if not costs.fits(goal):
-            return f"{table} needs {_units.size(costs.memory(goal))}, over the limit of {_units.size(costs.limit())}"
+            needed, limit = _units.size(costs.memory(goal)), _units.size(costs.limit())
+            return f"{table} needs {needed}, over the limit of {limit}"
         if (seconds := usual.seconds() * costs.unsettled()) > _SLOW_SECONDS:
             return f"{table} would take {_units.duration(seconds)} of processor time"
     elif not costs.fits(least):

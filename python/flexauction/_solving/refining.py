@@ -26,7 +26,7 @@ _PILOT_PROFILES = 8
 _MOST_CELLS = 4096
 # The error of a Sobol sample falls about as this power of its size.
 _SOBOL_RATE = 0.75
-# A repeating market's samples repeat too, but no sooner than this, so that their errors average out.
+# A repeating market's samples repeat too, but no sooner than this, so that errors average out.
 _LEAST_REPEAT = 512
 
 

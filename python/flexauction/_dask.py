@@ -3,9 +3,10 @@
 import contextlib
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 from typing import Any, TypeVar
 
 from flexauction import _units
@@ -15,6 +16,7 @@ from flexauction._extras import require
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10.0
+_CLOSE_SECONDS = 0.5
 _PATIENCE = "distributed.comm.timeouts.connect"
 _POLL_SECONDS = 0.1
 
@@ -28,20 +30,44 @@ def connect(address: str) -> Iterator[Executor]:
     muted = logging.root.manager.disable
     logging.disable()
     try:
-        try:
-            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise FlexauctionError(
-                f"no Dask scheduler answers at {address} ({error.__cause__ or error}); check the "
-                "address and that the scheduler is running, or leave out --scheduler"
-            ) from error
+        client = _open(address, distributed.Client)
         try:
             yield client.get_executor()
         finally:
             with contextlib.suppress(Exception):  # The scheduler may be gone.
-                client.close(timeout=1)
+                client.close(timeout=_CLOSE_SECONDS)
+            client.status = "closed"  # Or it would try again, for long, when it is collected.
     finally:
         logging.disable(muted)
+
+
+def _open(address: str, client_class: Any) -> Any:
+    """Dask waits for ever on a port that accepts and says nothing, such as its own dashboard's.
+
+    So it waits on a thread that can be left behind, which also lets Ctrl-C through.
+    """
+    opened: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            opened.set_result(client_class(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except Exception as error:
+            opened.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    deadline = time.monotonic() + 1.2 * _CONNECT_SECONDS
+    while not opened.done() and time.monotonic() < deadline:
+        wait([opened], _POLL_SECONDS)
+    if not opened.done():
+        reason = f"no reply in {_units.duration(_CONNECT_SECONDS)}"
+    elif error := opened.exception():
+        reason = str(error.__cause__ or error).rpartition(">: ")[2] or type(error).__name__
+    else:
+        return opened.result()
+    raise FlexauctionError(
+        f"no Dask scheduler answers at {address} ({reason}); check the address and that the "
+        "scheduler is running, or leave out --scheduler"
+    )
 
 
 def _check_address(address: str, comm: Any) -> None:

@@ -26,10 +26,13 @@ def test_commands_give_the_same_result_on_a_cluster(cli, tmp_path):
             assert executed() > before
 
 
-def test_a_scheduler_that_cannot_be_reached(cli, monkeypatch):
+@pytest.mark.parametrize("port", ["refuses", "accepts and says nothing"])
+def test_a_scheduler_that_cannot_be_reached(cli, monkeypatch, port):
     monkeypatch.setattr(_dask, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind((HOST, 0))
+        if port != "refuses":
+            reserved.listen()
         address = f"tcp://{HOST}:{reserved.getsockname()[1]}"
         ran = cli("solve", "restock.toml", "--scheduler", address)
     assert (ran.status, ran.out, ran.err.count("\n")) == (1, "", 1)

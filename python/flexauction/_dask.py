@@ -36,7 +36,6 @@ def connect(address: str) -> Iterator[Executor]:
         finally:
             with contextlib.suppress(Exception):  # The scheduler may be gone.
                 client.close(timeout=_CLOSE_SECONDS)
-            client.status = "closed"  # Or it would try again, for long, when it is collected.
     finally:
         logging.disable(muted)
 
@@ -47,10 +46,12 @@ def _open(address: str, client_class: Any) -> Any:
     So it waits on a thread that can be left behind, which also lets Ctrl-C through.
     """
     opened: Future[Any] = Future()
+    # When it is collected, a client that could not open or close would block, then complain.
+    quiet = type("Client", (client_class,), {"__del__": lambda _: None})
 
     def attempt() -> None:
         try:
-            opened.set_result(client_class(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+            opened.set_result(quiet(address, timeout=_CONNECT_SECONDS, set_as_default=False))
         except Exception as error:
             opened.set_exception(error)
 

@@ -37,6 +37,7 @@ sys.exit(" ".join({{"numpy", "scipy", "pydantic", "polars", "dask"}} & set(sys.m
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert (ran.returncode, ran.stderr) == (0, "")
     assert f"flexauction {fa._core.VERSION}\n" in ran.stdout
+    assert "<bool>" not in ran.stdout
 
 
 @pytest.mark.parametrize(

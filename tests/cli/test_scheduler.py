@@ -25,6 +25,10 @@ def test_commands_give_the_same_result_on_a_cluster(cli, tmp_path):
             assert (ran.json, ran.err) == (cli(*command, "--json").json, "")
             assert executed() > before
 
+        mistaken = cli("solve", "restock.toml", "--scheduler", next(iter(cluster.workers)))
+        assert (mistaken.status, mistaken.err.count("\n")) == (1, 1)
+        assert "no Dask scheduler answers" in mistaken.err
+
 
 @pytest.mark.parametrize("port", ["refuses", "accepts and says nothing"])
 def test_a_scheduler_that_cannot_be_reached(cli, monkeypatch, port):

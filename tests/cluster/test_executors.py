@@ -22,11 +22,18 @@ def load(name, **changes):
     return dataclasses.replace(fa.load_market(MARKETS / f"{name}.toml"), **changes)
 
 
+UNORDERED = fa.Market(
+    periods=2,
+    arrivals=2,
+    tiers=[fa.Tier(f"t{n}", share=0.5, value=fa.Uniform(0, n), stock=1) for n in (1, 2)],
+)
 CASES = {
     "sampled": (load("hotel", periods=2), {"profiles": 300, "tol": 0.05, "seed": 5}),
     "exact": (load("restock"), {"method": "exact"}),
     "grid": (load("paper", arrivals=2), {"method": "exact", "tol": 0.05}),
     "closed form": (load("paper"), {}),
+    "pooled": (load("restock"), {"method": "pooled", "tol": 0.05}),
+    "repaired": (dataclasses.replace(UNORDERED, repair=True), {"profiles": 128}),
 }
 LONG = load("exact", periods=6), {"profiles": 256}
 

@@ -86,6 +86,9 @@ def _dispatch(program: Any, words: list[str]) -> object:
     context = program.context_class(program, info_name=_NAME, **program.context_settings)
     for name in names:
         context = program.context_class(program.commands[name], context, name)
+    for option in context.command.get_params(context):
+        if getattr(option, "is_flag", False):
+            option.metavar = ""  # Typer shows <bool>, as if a flag took a value.
     output.write(context.get_help())
     return 0
 

@@ -111,7 +111,7 @@ def mesh(ax: "Axes", periods: Any, rows: Any, cells: Floats, label: str) -> None
     shown = np.ma.masked_invalid(cells)
     drawn = ax.pcolormesh(periods, rows, shown, cmap=colours, rasterized=True)
     if shown.count():
-        ax.figure.colorbar(drawn, ax=ax, label=label).outline.set_visible(False)  # type: ignore[operator]
+        ax.figure.colorbar(drawn, ax=ax, label=label).outline.set_visible(False)
     whole_ticks(ax.xaxis)
 
 

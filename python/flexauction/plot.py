@@ -119,6 +119,7 @@ def sales(runs: Runs, *, ax: "Axes | None" = None) -> "Axes":
             handles.append(ax.stairs(end, edges, color=colour, **shape))
     draw.name_rows(ax, runs.tiers)
     ax.set_xlim(0, 1.05 * served.max() or 1)
+    ax.locator_params(axis="x", nbins=5)  # Long names leave little room.
     draw.legend(ax, handles, ("own tier", "upgraded"))
     return ax
 

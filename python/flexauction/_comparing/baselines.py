@@ -98,7 +98,7 @@ class Baselines:
         """The best fixed prices, searched for from the mean prices that `guide` charges."""
         tiers, unit = self._solved.tiers, self._solved.model.payment_unit
         paid = _payments.runs([self._train(guide)], tiers, unit)._mean_payments()
-        # A tier that sold nothing starts at the prices of worse ones. A mean may round past an atom.
+        # A tier that sold nothing starts at worse tiers' prices. A mean may round past an atom.
         worse = np.maximum.accumulate(np.nan_to_num(paid)[::-1])[::-1]
         start = np.where(np.isnan(paid), worse, paid) * (1 - 1e-9)
         span = _FIRST_TRAINING_RUN, self._training_runs, self._market.periods

@@ -47,7 +47,8 @@ class _Draft:
     def scored(self, fields: Sequence[int], **changes: Any) -> Scored:
         """The market of these fields."""
         arrays = {name: np.concatenate(parts) for name, parts in self._parts.items()}
-        arguments = self.arguments | arrays | {"schedules": self.schedules[list(fields)]} | changes
+        arguments: dict[str, Any] = self.arguments | arrays | changes
+        arguments["schedules"] = self.schedules[list(fields)]
         return Scored(arguments, _core.Model(**arguments), cut_error=0.0, heavy_tailed=False)
 
 
@@ -68,6 +69,7 @@ def slotted(arguments: Mapping[str, Any], model: _core.Model, slots: int) -> Sco
     means, _, most = moments[times // each % len(moments)].T
     width = np.clip(most, 1, slots)[:, None]
     rates = np.where(places < width, means[:, None] / width, 0.0).ravel()
+    columns: tuple[Any, ...]
     if slots >= slots_wanted(model):
         columns = BINOMIAL, 1.0, np.minimum(rates, 1.0)
     else:

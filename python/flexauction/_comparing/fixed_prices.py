@@ -51,7 +51,8 @@ class PriceSearch:
 
     def _prices(self, odds: Floats) -> Floats:
         ranks = (len(self._values) / (1 + np.exp(-odds))).astype(np.int64)
-        return self._values[np.minimum(ranks, len(self._values) - 1)]
+        prices: Floats = self._values[np.minimum(ranks, len(self._values) - 1)]
+        return prices
 
     def _earnings(self, odds: Floats, free: bool) -> list[float]:
         lists = self._prices(odds).tolist()

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import itertools
 import math
 import operator
 from collections.abc import Iterable, Mapping, Sequence
@@ -135,10 +136,10 @@ class Arguments:
         return 0
 
     def sequence(self, name: str, given: object, wanted: str) -> list[Any] | None:
-        """The items of an ordered collection."""
+        """The items of an ordered collection. It reads one past the most that any may hold."""
         if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | set):
             try:
-                return list(given)
+                return list(itertools.islice(given, limits.MAX_BIDS + 1))
             except TypeError:  # A NumPy array with no dimensions.
                 pass
         self.refuse(name, given, wanted)
@@ -158,7 +159,7 @@ class Arguments:
         """Pairs of a value and a tier's name, with the tier as its index."""
         bids = self.sequence("bids", given, "a list of (value, tier) pairs") or []
         if len(bids) > limits.MAX_BIDS:
-            self.faults.append(f"bids: there are {len(bids):,}; the limit is {limits.MAX_BIDS:,}")
+            self.faults.append(f"bids: there are more than the limit of {limits.MAX_BIDS:,}")
             return []
         reports = []
         for position, bid in enumerate(bids):

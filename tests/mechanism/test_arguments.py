@@ -1,5 +1,6 @@
 """Bad arguments get an `InputError` that names each of them; other spellings of good ones work."""
 
+import itertools
 import math
 from decimal import Decimal
 from fractions import Fraction
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import flexauction as fa
+from flexauction import _limits
 from oracles import named_market
 from oracles.solved import solved
 
@@ -79,6 +81,14 @@ def test_every_fault_is_listed():
     places = [fault.split(":")[0] for fault in caught.value.faults]
     assert places == ["period", "stock[1]", "bids[0]", "bids[1]", "seed"]
     assert "did you mean 'small'" in str(caught.value)
+
+
+def test_bids_past_the_limit_are_refused_unread(monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_BIDS", 1000)
+    bids = itertools.repeat((0.5, "small"), 5000)
+    with pytest.raises(fa.InputError, match=r"^bids: .*1,000"):
+        solved("paper").clear(1, (1, 1), bids)
+    assert next(bids)
 
 
 def test_profiles_go_with_sampling_only():

@@ -25,7 +25,7 @@ Array = NDArray[Any]
 Arrays = Iterable[tuple[str, Array]]
 
 _HEAD = len(MAGIC) + 4
-_CHUNK = 1 << 22
+_CHUNK = 1 << 20
 _MAX_MANIFEST = 1 << 26
 
 

@@ -1,19 +1,14 @@
 """What a saved mechanism holds. docs/files.md describes the format."""
 
-import contextlib
 import itertools
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from flexauction import _archive, _core
+from flexauction import _archive, _core, _storing
 from flexauction._errors import InputError
 from flexauction._market import Market
-from flexauction._market_file import market_from_data, market_to_data
 from flexauction._solving import METHODS, restore_engine
 from flexauction._solving.solution import Solution
 
@@ -40,23 +35,19 @@ def parse_market(market: Market | bytes | None) -> Market:
             "market: it held a SciPy distribution with no name, so the saved file has only its "
             "scores; pickle the mechanism to keep the market too"
         )
-    if isinstance(market, Market):
-        return market
-    try:
-        return market_from_data(json.loads(market), "the saved market")
-    except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
-        raise InputError(f"the saved market is malformed ({error}); solve again") from error
+    return market if isinstance(market, Market) else _storing.parse_market(market)
 
 
 def write(file: BinaryIO, solved: Solved) -> None:
     """Writes a solved market."""
-    solution, market = solved.solution, solved.market
+    solution = solved.solution
     engine_facts, engine_arrays = solution.engine.state()
-    arrays = {f"model/{k}": x for k, x in solved.arguments.items() if isinstance(x, np.ndarray)}
+    model, arrays = _storing.split_model("model", solved.arguments)
+    arrays |= _storing.market_arrays(solved.market)
     facts = {
         "written_by": _core.VERSION,
         "tiers": solved.tiers,
-        "model": {k: x for k, x in solved.arguments.items() if not isinstance(x, np.ndarray)},
+        "model": model,
         "engine": engine_facts,
         "method": solution.method,
         "value": solution.value,
@@ -65,11 +56,6 @@ def write(file: BinaryIO, solved: Solved) -> None:
         "details": dict(solution.details),
         "shortfall": solution.shortfall,
     }
-    if isinstance(market, Market):
-        with contextlib.suppress(InputError):
-            market = json.dumps(market_to_data(market)).encode()
-    if isinstance(market, bytes):
-        arrays["market"] = np.frombuffer(market, np.uint8)
     _archive.write(file, _KIND, facts, itertools.chain(arrays.items(), engine_arrays))
 
 
@@ -77,8 +63,7 @@ def read(source: str | os.PathLike[str] | BinaryIO) -> Solved:
     """Reads what `write` wrote."""
     with _archive.reading(source, _KIND) as archive:
         facts = archive.facts
-        arrays = {name[6:]: archive[name] for name in archive if name.startswith("model/")}
-        arguments = facts["model"] | arrays
+        arguments = _storing.join_model("model", facts["model"], archive)
         model, tiers = _core.Model(**arguments), tuple(map(str, facts["tiers"]))
         if len(set(tiers)) != len(arguments["stock"]) or facts["method"] not in METHODS[1:]:
             raise ValueError("the tiers or the method are wrong")
@@ -91,5 +76,4 @@ def read(source: str | os.PathLike[str] | BinaryIO) -> Solved:
             {str(label): str(text) for label, text in facts["details"].items()},
             facts["shortfall"] and str(facts["shortfall"]),
         )
-        market = archive["market"].tobytes() if "market" in archive else None
-        return Solved(solution, model, arguments, tiers, market)
+        return Solved(solution, model, arguments, tiers, _storing.read_market(archive))

@@ -13,6 +13,7 @@ from flexauction._mechanism import Mechanism
 from flexauction._saving import Solved
 from flexauction._scores import score_market
 from flexauction._solving import METHODS, solve_scored
+from flexauction._solving.checkpoint import Checkpoint
 from flexauction._solving.refining import MAX_PROFILES
 from flexauction._solving.solution import Settings
 
@@ -90,7 +91,11 @@ def solve(
 def solve_checked(market: Market, settings: Settings) -> tuple[Mechanism, list[str]]:
     """The mechanism, and the caveats on it."""
     scored = score_market(market, settings.threads)
-    solution = solve_scored(scored, settings)
+    kept = (
+        Checkpoint(settings.checkpoint, market, scored, settings) if settings.checkpoint else None
+    )
+    scored = kept.scored if kept else scored
+    solution = solve_scored(scored, settings, kept)
     cautions = []
     if solution.shortfall:
         found = _units.uncertain(solution.value, solution.error)
@@ -100,6 +105,8 @@ def solve_checked(market: Market, settings: Settings) -> tuple[Mechanism, list[s
             f"using the pooled method, as {solution.details['chosen as']}; it is truthful but not "
             "exactly optimal, and `upper_bound` limits the loss"
         )
+    if solution.method == "pooled" and kept:
+        cautions.append("the pooled method keeps no checkpoint; a stopped solve starts again")
     if scored.heavy_tailed and solution.method == "pooled":
         cautions.append("values have infinite variance, so the simulated `error` may be too small")
     tiers = tuple(tier.name for tier in market.tiers)

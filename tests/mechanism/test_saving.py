@@ -3,6 +3,7 @@
 import copy
 import os
 import pickle
+from unittest import mock
 
 import pytest
 from scipy import stats
@@ -53,6 +54,26 @@ def test_tables_that_are_recomputed_round_trip(path):
 def test_scipy_distributions_round_trip(path):
     tier = fa.Tier("é ☃ [b]", 1, stats.gamma(2, scale=3), stock=2, supply=stats.binom(2, 0.2))
     check_round_trips(fa.solve(fa.Market(3, stats.poisson(2), [tier])), path)
+
+
+def test_a_distribution_with_no_name_saves_as_its_scores(path):
+    class Ramp(stats.rv_continuous):
+        def _cdf(self, x):
+            return x**2
+
+        def _pdf(self, x):
+            return 2 * x
+
+        def _ppf(self, q):
+            return q**0.5
+
+    market = fa.Market(1, 1, [fa.Tier("a", 1, Ramp(a=0, b=1)(), stock=1)])
+    for _ in range(2):
+        fa.solve(market, checkpoint=path.with_name("c")).save(path)
+    loaded = fa.load_mechanism(path)
+    assert loaded.prices(1, [1]) == pytest.approx([3**-0.5], rel=1e-8)
+    with pytest.raises(fa.InputError, match="no name"):
+        _ = loaded.market
 
 
 def test_the_file_is_as_documented(path):
@@ -109,6 +130,14 @@ def test_a_full_disk_leaves_the_earlier_file_whole(path):
             mechanism.save(path)
 
     in_child(save)
+    assert path.read_bytes() == before
+    assert os.listdir(path.parent) == ["m.fxa"]
+
+
+def test_ctrl_c_while_saving_leaves_the_earlier_file_whole(path):
+    before = path.read_bytes()
+    with mock.patch("os.fsync", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        solved("exact").save(path)
     assert path.read_bytes() == before
     assert os.listdir(path.parent) == ["m.fxa"]
 

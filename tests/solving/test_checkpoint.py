@@ -8,20 +8,28 @@ import signal
 import pytest
 
 import flexauction as fa
-from flexauction import _progress
-from flexauction._solving import runner
+from flexauction import _progress, _solve
+from flexauction._solving import choosing, refining, runner
 from oracles import named_market, random_market
 from oracles.archives import unpack
 from oracles.children import in_child, limit_files
 from oracles.solved import behaviour, solved
+from oracles.stopping import (
+    checkpoints,
+    periods_left,
+    resume,
+    saving_every_period,
+    stop_in_last_pass,
+)
 
 SOLVES = {
     "enumerated": (named_market("restock", periods=12), {}),
     "gridded": (random_market(3, tiers=2, periods=4, values="continuous"), {"method": "exact"}),
     "sampled, with caps": (named_market("hotel", periods=6), {"method": "sampled", "tol": 0.01}),
+    "repaired": (random_market(0, periods=4, values="unordered", repair=True), {"tol": 0.05}),
     "settled, in a budget": (
         fa.Market(
-            600, 1, [fa.Tier("a", 1, fa.Uniform(0, 1), supply=fa.Bernoulli(0.1))], discount=0.95
+            300, 1, [fa.Tier("a", 1, fa.Uniform(0, 1), supply=fa.Bernoulli(0.1))], discount=0.9
         ),
         {"tol": 0.05, "memory": "30kB"},
     ),
@@ -34,47 +42,35 @@ def undisturbed(kind):
     return behaviour(fa.solve(market, **options))
 
 
-def save_every_period(patch, save):
-    patch.setattr(runner, "_FIRST_CHECKPOINT_SECONDS", 0)
-    patch.setattr(runner, "_WORK_PER_WRITE", 0)
-    patch.setattr(runner.Runner, "save", save)
-    patch.setattr(os, "fsync", lambda _: None)
-
-
 @pytest.mark.parametrize("kind", SOLVES)
-def test_a_solve_resumes_from_any_of_its_checkpoints(kind, tmp_path, monkeypatch):
-    (market, options), path, states = SOLVES[kind], tmp_path / "c", []
-    with monkeypatch.context() as patch:
-        save = runner.Runner.save
-        save_every_period(patch, lambda self: (save(self), states.append(path.read_bytes())))
-        assert behaviour(fa.solve(market, checkpoint=path, **options)) == undisturbed(kind)
+def test_a_solve_resumes_from_any_of_its_checkpoints(kind, tmp_path):
+    (market, options), path = SOLVES[kind], tmp_path / "c"
+    states, mechanism = checkpoints(market, options, path)
+    assert behaviour(mechanism) == undisturbed(kind)
     assert len(states) > 6
     for state in [*states[:: len(states) // 6], *states[-2:]]:
         path.write_bytes(state)
-        assert behaviour(fa.solve(market, checkpoint=path, **options)) == undisturbed(kind)
+        resumed, work = resume(market, options, path)
+        assert behaviour(resumed) == undisturbed(kind)
+        assert not periods_left(state) or work[0] == periods_left(state)
 
 
-def periods_left(path):
-    """In the pass that the checkpoint caught under way."""
-    return unpack(path.read_bytes())[1].get("header", [0])[0]
-
-
-def test_a_killed_solve_resumes(tmp_path, monkeypatch):
+def test_a_killed_solve_resumes(tmp_path):
     kind, path = "sampled, with caps", tmp_path / "c"
-    (market, options), save = SOLVES[kind], runner.Runner.save
+    market, options = SOLVES[kind]
 
-    def save_or_die(self):
-        save(self)
-        if periods_left(path) == 3 and unpack(path.read_bytes())[0]["facts"]["probes"]:
+    def die_late():
+        if periods_left(state := path.read_bytes()) == 3 and unpack(state)[0]["facts"]["probes"]:
             os.kill(os.getpid(), signal.SIGKILL)
 
     def solve():
-        save_every_period(monkeypatch, save_or_die)
-        fa.solve(market, checkpoint=path, **options)
+        with saving_every_period(die_late):
+            fa.solve(market, checkpoint=path, **options)
 
     with pytest.raises(ChildProcessError, match="status -9"):
         in_child(solve)
-    assert behaviour(fa.solve(market, checkpoint=path, **options)) == undisturbed(kind)
+    resumed, work = resume(market, options, path)
+    assert (behaviour(resumed), work[0]) == (undisturbed(kind), 3)
 
 
 def test_an_interrupted_solve_keeps_its_progress(tmp_path, monkeypatch):
@@ -88,17 +84,30 @@ def test_an_interrupted_solve_keeps_its_progress(tmp_path, monkeypatch):
 
     with _progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
         fa.solve(market, "exact", threads=1, checkpoint=path)
-    assert 0 < periods_left(path) < 1500
+    assert 0 < periods_left(path.read_bytes()) < 1500
     resumed = fa.solve(market, "exact", checkpoint=path)
     assert behaviour(resumed) == behaviour(fa.solve(market, "exact"))
 
 
 def test_a_finished_checkpoint_computes_nothing_again(tmp_path):
-    market, path, reports = named_market("restock"), tmp_path / "c", []
+    market, path = named_market("restock"), tmp_path / "c"
     fa.solve(market, checkpoint=path)
-    with _progress.listening(lambda *report: reports.append(report)):
-        assert behaviour(fa.solve(market, checkpoint=path)) == behaviour(solved("restock"))
-    assert not reports
+    resumed, work = resume(market, {}, path)
+    assert (behaviour(resumed), work) == (behaviour(solved("restock")), [])
+
+
+@pytest.mark.parametrize("kind", ["enumerated", "repaired"])
+def test_a_release_that_would_score_and_choose_otherwise_goes_on(kind, tmp_path, monkeypatch):
+    (market, options), path = SOLVES[kind], tmp_path / "c"
+    expected = behaviour(stop_in_last_pass(market, options, path, left=2))
+    score, drifted = _solve.score_market, dataclasses.replace(market, discount=0.99)
+    monkeypatch.setattr(_solve, "score_market", lambda _, threads: score(drifted, threads))
+    monkeypatch.setattr(refining, "_QUICK_SECONDS", 0)
+    monkeypatch.setattr(choosing, "_EXACT_SECONDS", -1)
+    assert fa.solve(market, **options).method == "sampled"
+    for left in ([2], []):
+        resumed, work = resume(market, options, path)
+        assert (behaviour(resumed), work) == (expected, left)
 
 
 @pytest.mark.parametrize(
@@ -118,11 +127,21 @@ def test_another_solves_checkpoint_is_refused_and_kept(changes, options, message
     assert path.read_bytes() == before
 
 
-def test_a_solve_may_resume_with_other_threads_and_memory(tmp_path):
-    market, path = named_market("exact", periods=100), tmp_path / "c"
-    first = fa.solve(market, profiles=4, checkpoint=path, threads=1)
-    second = fa.solve(market, profiles=4, checkpoint=path, threads=3, memory="200kB")
-    assert behaviour(first) == behaviour(second)
+@pytest.mark.parametrize(
+    ("before", "after", "left"), [("60kB", None, 5), (None, "1GiB", 5), (None, "60kB", 60)]
+)
+def test_a_pass_goes_on_under_any_budget_that_it_fits(before, after, left, tmp_path):
+    tiers = [fa.Tier(name, 0.5, fa.Uniform(0, 1), stock=12) for name in "ab"]
+    market, path = fa.Market(60, 1, tiers), tmp_path / "c"
+    first = stop_in_last_pass(market, {"memory": before, "threads": 1}, path, left=5)
+    second, work = resume(market, {"memory": after, "threads": 3}, path)
+    assert (behaviour(second), work) == (behaviour(first), [left])
+
+
+def test_pooled_says_that_it_keeps_no_checkpoint(tmp_path):
+    with pytest.warns(fa.FlexauctionWarning, match="keeps no checkpoint"):
+        fa.solve(named_market("restock"), "pooled", 0.1, checkpoint=tmp_path / "c")
+    assert not os.listdir(tmp_path)
 
 
 def test_other_files_are_not_taken_for_checkpoints(tmp_path):
@@ -144,7 +163,7 @@ def test_a_full_disk_leaves_the_earlier_checkpoint_whole(tmp_path):
     market, path = named_market("exact"), tmp_path / "c"
 
     def solve():
-        limit_files(5000)
+        limit_files(20_000)
         with pytest.raises(fa.FlexauctionError, match=r"cannot be written.*unchanged"):
             fa.solve(market, checkpoint=path)
 

@@ -27,6 +27,14 @@ def test_about_95_of_100_sampled_intervals_hold_the_exact_value():
     assert errors.mean() <= 2 * 1.96 * np.sqrt(np.mean(misses**2))
 
 
+@pytest.mark.parametrize("profiles", [2, 8, 16])
+def test_intervals_hold_for_samples_as_small_as_the_pilot(profiles):
+    market = dataclasses.replace(restocking(12), arrivals=fa.Poisson(2))
+    truth = fa.solve(market, profiles=4096).value
+    solves = [fa.solve(market, profiles=profiles, seed=seed, threads=1) for seed in range(30)]
+    assert sum(abs(mechanism.value - truth) <= mechanism.error for mechanism in solves) >= 25
+
+
 def test_sampled_intervals_hold_on_random_markets():
     held = 0
     for seed in range(60):
@@ -107,10 +115,22 @@ def test_settling_is_within_the_error(discount):
     tables = dict(lone_buyer_tables(market, (200,)))
     for tol in (1e-2, 1e-4):
         mechanism = fa.solve(market, tol=tol, memory="200kB")
+        assert "settled" in mechanism.summary() or tol < 1e-2
         check_within(mechanism, float(tables[0][3]), tol)
         for period in (1, 2, 777, 3001, 5990):
             expected = float(tables[period][3])
             assert mechanism.continuation(period, [3]) == pytest.approx(expected, rel=2 * tol)
+
+
+def test_early_settling_is_counted_in_the_error():
+    """With no supply there are no caps, so settling is the only error past rounding."""
+    tiers = [fa.Tier(name, 0.5, fa.Uniform(0, 1), stock=40) for name in "ab"]
+    market = fa.Market(10**6, 1, tiers, discount=0.97)
+    mechanism = fa.solve(market, tol=0.05)
+    # Later periods weigh less than 1e-13.
+    truth = lone_buyer_value(dataclasses.replace(market, periods=1000), (40, 40))
+    assert abs(mechanism.value - truth) > 1e-6 * truth
+    check_within(mechanism, truth, 0.05)
 
 
 def test_ten_million_periods_earn_the_long_run_rate():

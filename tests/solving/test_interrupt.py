@@ -46,6 +46,7 @@ CALLS = {
     "enumerated": lambda: solve(named_market("exact", arrivals=14, periods=200), method="exact"),
     "lone buyers": lambda: solve(uniforms(100_000, 1, 500, 500), method="exact"),
     "one tier": lambda: solve(uniforms(300, 10_000, 100_000), method="exact"),
+    "pooled": lambda: solve(named_market("ladder"), method="pooled", tol=1e-6),
     "clear": clear,
     "simulate": simulate,
     "interim": interim,

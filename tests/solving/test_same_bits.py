@@ -13,7 +13,7 @@ import flexauction as fa
 from flexauction import _core
 from oracles import MARKETS, named_market
 from oracles.children import DEADLINE, in_child
-from oracles.solved import behaviour
+from oracles.solved import behaviour, solved
 
 
 def market(periods, arrivals, law, stocks, supply=0):
@@ -70,6 +70,14 @@ def test_each_level_of_vector_instructions(level):
     command = [sys.executable, "-c", code]
     output = subprocess.check_output(command, env=environment, text=True, timeout=DEADLINE)
     assert ast.literal_eval(output) == [level, *map(bits, SOLVES)]
+
+
+def test_many_runs_on_any_number_of_threads():
+    mechanism = solved("hotel")
+    first, *others = (mechanism.simulate(1001, seed=2, threads=n) for n in (1, 2, 7))
+    for runs in others:
+        for name in ("revenue", "welfare", "surplus", "sales", "upgrades", "prices", "stock"):
+            assert getattr(runs, name).tobytes() == getattr(first, name).tobytes(), name
 
 
 def test_a_forked_child_solves_after_its_parent_has():

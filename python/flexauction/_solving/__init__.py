@@ -8,6 +8,7 @@ from flexauction import _core
 from flexauction._archive import Array
 from flexauction._scores import Scored
 from flexauction._solving import passes, pooled, repaired
+from flexauction._solving.checkpoint import Checkpoint
 from flexauction._solving.choosing import choose
 from flexauction._solving.costs import Costs
 from flexauction._solving.forecasting import forecast_tables
@@ -21,31 +22,33 @@ METHODS = ("auto", "exact", "sampled", "pooled")
 _POOLED_LOSS = 0.01
 
 
-def solve_scored(scored: Scored, settings: Settings) -> Solution:
+def solve_scored(
+    scored: Scored, settings: Settings, checkpoint: Checkpoint | None = None
+) -> Solution:
     """Solves by the method that `settings` ask for."""
     if scored.observed is not None:
         # Part of the error goes to the simulation of a repaired mechanism.
         table_settings = dataclasses.replace(settings, tol=0.7 * settings.tol)
     else:
         table_settings = settings
+    if checkpoint and (opening := checkpoint.progress.openings.get(0)):
+        table_settings = dataclasses.replace(table_settings, method=opening.method)
     refinement = choose(scored, table_settings, Costs(scored, settings.memory))
     if isinstance(refinement, str):
         return _pooled(scored, settings, refinement)
-    runner, observed = Runner(scored, settings), None
+    runner, observed = Runner(scored, settings, checkpoint), None
     if scored.observed is not None:
         costs = Costs(scored.observed, settings.memory)
-        observed = (
-            Refinement(scored.observed, settings, refinement.method, costs)
-            .solve(runner)
-            .upper_bound
-        )
+        unbent = Refinement(scored.observed, settings, refinement.method, costs)
+        observed = unbent.upper_bound(runner)
     solution = refinement.solve(runner)
     if (
         settings.method == "auto"
         and solution.shortfall
         and refinement.cap_loss > _POOLED_LOSS * solution.value
     ):
-        del solution, runner
+        del solution
+        runner.release()
         return _pooled(scored, settings, "the largest stock caps that fit lose too much")
     runner.save()
     if observed is None:

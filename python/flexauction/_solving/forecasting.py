@@ -45,9 +45,7 @@ def forecast_tables(
 
     refinement.before_pass = charge
     try:
-        refinement.solve(
-            Runner(scored, dataclasses.replace(settings, checkpoint=None, executor=None))
-        )
+        refinement.solve(Runner(scored, dataclasses.replace(settings, executor=None)))
         seconds = spent + pending * computed(refinement.goal().states)
     except _TooCostlyError:
         seconds = spent + refinement.seconds() * computed(refinement.goal().states)

@@ -10,7 +10,7 @@ import numpy as np
 from flexauction import _core
 from flexauction._archive import Array, Arrays
 
-_CHUNK_BYTES = 1 << 23
+_CHUNK_BYTES = 1 << 20
 
 
 class Grid(NamedTuple):

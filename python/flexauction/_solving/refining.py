@@ -1,5 +1,6 @@
 """The table methods: grows the caps, then refines the grid or the sample, until `tol` is met."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -8,6 +9,7 @@ from flexauction._archive import Array
 from flexauction._errors import InputError
 from flexauction._scores import Scored
 from flexauction._solving.caps import Ladder
+from flexauction._solving.checkpoint import Opening
 from flexauction._solving.costs import Costs
 from flexauction._solving.passes import Grid, Recipe, Result, Sample, TableEngine
 from flexauction._solving.runner import Runner
@@ -45,8 +47,9 @@ class Refinement:
         self._is_gridded = not (
             self._is_sampled or costs.is_closed_form or scored.model.is_discrete()
         )
-        self._ladder = Ladder(costs) if costs.supply else None
+        self._whole_ladder = self._ladder = Ladder(costs) if costs.supply else None
         self._caps = self._ladder.full if self._ladder else costs.stock
+        self._resumed: Recipe | None = None
         self._cut = 1e-16
         self._size = self._first_size()
         self._patience = _ROUNDING / 10
@@ -56,14 +59,18 @@ class Refinement:
         self.before_pass: Callable[[Recipe], None] = lambda recipe: None
 
         is_quick = costs.seconds(self._caps, self._method(self._size)) <= _QUICK_SECONDS
-        if is_quick and (self._ladder is None or costs.fits(self._recipe(self._caps, self._size))):
-            self._ladder = None
-        else:
-            self._patience = self._tol / 10
-        if self._is_gridded or not is_quick:
-            self._cut = self._tol / 20
+        is_whole = is_quick and (
+            self._ladder is None or costs.fits(self._recipe(self._caps, self._size))
+        )
+        self._open(Opening(method, bool(is_quick), bool(is_whole)))
         # Caps may lose most of `tol` if nothing else needs it.
         self._cap_tol = self._tol * (0.2 if self._is_sampled or self._is_gridded else 0.85)
+
+    def _open(self, opening: Opening) -> None:
+        self._opening = opening
+        self._ladder = None if opening.is_whole else self._whole_ladder
+        self._patience = _ROUNDING / 10 if opening.is_whole else self._tol / 10
+        self._cut = 1e-16 if opening.is_quick and not self._is_gridded else self._tol / 20
 
     def _first_size(self) -> int:
         """The profiles or cells that typical markets need."""
@@ -89,7 +96,12 @@ class Refinement:
         )
 
     def _recipe(self, caps: tuple[int, ...], size: int, upper: bool = False) -> Recipe:
-        return self._costs.recipe(caps, self._method(size, upper), self._patience)
+        recipe = self._costs.recipe(caps, self._method(size, upper), self._patience)
+        # Strides change no result, so a pass begun under another budget goes on if it fits.
+        resumed = self._resumed
+        if resumed and resumed == dataclasses.replace(recipe, strides=resumed.strides):
+            return resumed if self._costs.fits(resumed) else recipe
+        return recipe
 
     def goal(self) -> Recipe:
         """The last pass, as now expected."""
@@ -176,12 +188,16 @@ class Refinement:
             size //= 2
         return size
 
-    def solve(self, runner: Runner) -> Solution:
-        """Runs the passes."""
+    def _refine(self, runner: Runner) -> tuple[float, float, Array | None, str | None]:
+        """Runs the passes. Gives the value, its error, the probes, and why `tol` was missed."""
         scored, fixed_size = self._scored, self._settings.profiles is not None
+        self._open(runner.opening(scored, self._opening))
+        self._resumed = runner.held(scored)
         pilot = min(
             self._size, _PILOT_PROFILES * (2 if self._ladder else 1) if self._is_sampled else 3
         )
+        if self._is_sampled and pilot == self._size:
+            pilot += 1  # A pilot has no probes to measure its error, so it cannot be the last pass.
         if self._ladder:
             self._grow_caps(runner, self._ladder, pilot)
         cap_shortfall, probes = self._shortfall, None
@@ -200,13 +216,23 @@ class Refinement:
                 break
             self._size = size
 
-        recipe, error = self._recipe(self._caps, self._size), reducible + rest
-        engine = TableEngine(runner.tables(scored, recipe, probes), recipe)
-        shortfall = cap_shortfall
+        error, shortfall = reducible + rest, cap_shortfall
         if error > self._tol * value and not fixed_size:
             shortfall = (
                 shortfall or self._shortfall or "rounding and cut tails exceed it; loosen `tol`"
             )
+        return value, error, probes, shortfall
+
+    def upper_bound(self, runner: Runner) -> float:
+        """That of `solve`. It needs no tables, so a resumed solve does not make them again."""
+        value, error, *_ = self._refine(runner)
+        return value + error
+
+    def solve(self, runner: Runner) -> Solution:
+        """Runs the passes, and keeps the tables of the last."""
+        value, error, probes, shortfall = self._refine(runner)
+        recipe = self._recipe(self._caps, self._size)
+        engine = TableEngine(runner.tables(self._scored, recipe, probes), recipe)
         return Solution(
             engine, self.method, value, error, value + error, self._details(recipe), shortfall
         )

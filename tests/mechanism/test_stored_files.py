@@ -1,0 +1,41 @@
+"""Files that earlier releases wrote open whole. If one fails, mend the reader, not the file."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import flexauction as fa
+from fixtures.stored import CHECKPOINTS, MECHANISMS, PERIODS_LEFT, answers
+from oracles.stopping import resume
+
+FOLDER = Path(__file__).parent.parent / "fixtures" / "format-1"
+
+
+def check_as_recorded(mechanism, name):
+    figures, *auctions = map(json.loads, (FOLDER / f"{name}.jsonl").read_text("utf-8").splitlines())
+    assert mechanism.method == figures.pop("method")
+    assert {key: getattr(mechanism, key) for key in figures} == pytest.approx(figures, rel=1e-9)
+    for auction, (numbers, goods) in auctions:
+        assert answers(mechanism, *auction) == [pytest.approx(numbers, rel=1e-9), goods]
+    assert any(any(goods) for _, (_, goods) in auctions)
+
+
+@pytest.mark.parametrize("name", MECHANISMS)
+def test_a_stored_mechanism_opens_whole(name, tmp_path):
+    mechanism = fa.load_mechanism(FOLDER / name)
+    assert mechanism.market == MECHANISMS[name][0]
+    check_as_recorded(mechanism, name)
+    runs, objective = mechanism.simulate(2000), mechanism.market.objective
+    error = getattr(runs, f"{objective}_error") + mechanism.error
+    assert abs(getattr(runs, objective).mean() - mechanism.value) <= 2 * error
+    mechanism.save(tmp_path / name)
+    check_as_recorded(fa.load_mechanism(tmp_path / name), name)
+
+
+@pytest.mark.parametrize("name", CHECKPOINTS)
+def test_a_stored_checkpoint_resumes_where_it_stopped(name, tmp_path):
+    mechanism, work = resume(*CHECKPOINTS[name], shutil.copy(FOLDER / name, tmp_path))
+    assert work == [PERIODS_LEFT]
+    check_as_recorded(mechanism, name)

@@ -58,6 +58,20 @@ def test_tiers_out_of_order_share_the_price_for_their_pooled_buyers():
         assert curves.tail(costs) == pytest.approx(1 - prices / top, abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda probs: fa.Discrete([5, 6, 10], probs),
+        lambda probs: fa.Histogram([5, 5.01, 6, 6.01, 10, 10.01], np.insert(probs, [1, 2], 0)),
+    ],
+    ids=["atoms", "bins"],
+)
+def test_a_bent_price_may_be_below_every_reserve(law):
+    # Prices of 5, 6 and 10 earn 5, 5.1 and 3 from the first tier, and 5, 3.6 and 5.5 from the next.
+    market = market_of(law([0.15, 0.55, 0.3]), law([0.4, 0.05, 0.55]), repair=True)
+    assert fa.solve(market, tol=0.05).prices(1, (1, 1)) == pytest.approx([6, 5])
+
+
 def test_a_tier_that_is_in_order_keeps_its_prices():
     scored = score_market(market_of(fa.Uniform(0, 9), *UNORDERED["uniform"], repair=True))
     costs = np.linspace(0, 8.9, 50)

@@ -66,13 +66,17 @@ fn grid(laws: &[Law], tops: &[f64], cells: usize) -> Vec<f64> {
         let (law, place) = (&laws[cell % laws.len()], cell as f64 / cells as f64);
         bids.push(law.quantile(law.tail(0.0) * libm::exp(-libm::expm1(rate * place))));
     }
+    // Where revenue has several peaks, a bent price can be below every reserve.
+    for cell in (0..cells).step_by(4) {
+        let (law, place) = (&laws[cell / 4 % laws.len()], cell as f64 / cells as f64);
+        bids.push(law.quantile(1.0 - place * (1.0 - law.tail(0.0))));
+    }
     let mut corners: Vec<f64> = laws.iter().flat_map(Law::corners).collect();
     corners.sort_by(f64::total_cmp);
     corners.dedup();
     bids.extend(corners.iter().step_by(corners.len().div_ceil(4 * cells).max(1)));
-    let least = reserves.iter().copied().fold(f64::MAX, f64::min);
-    let most = tops.iter().copied().fold(least, f64::max);
-    bids.retain(|bid| (least..=most).contains(bid));
+    let most = tops.iter().copied().fold(0.0, f64::max);
+    bids.retain(|bid| (0.0..=most).contains(bid));
     bids.sort_by(f64::total_cmp);
     bids.dedup();
     bids

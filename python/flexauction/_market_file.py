@@ -157,8 +157,8 @@ def _decode(content: bytearray) -> str:
 def _parse(text: str) -> Any:
     if not text or text.isspace():
         raise InputError("is empty; a market needs periods, arrivals and tiers")
-    # No TOML document starts with a brace, or with a list of tables or numbers.
-    is_json = re.match(r"\s*+(\{|\[\s*+[\]{\d])", text)
+    # No TOML document starts with a brace, a slash or JSON's code fence, or with a list of tables.
+    is_json = re.match(r"\s*+([{/]|```json|\[\s*+[\]{\d])", text)
     try:
         if is_json:
             return json.loads(text, object_pairs_hook=_unique)

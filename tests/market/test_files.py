@@ -66,6 +66,7 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, form, ending, mark, en
         ("periods = 2\nperiods = 3\n", "is not valid TOML: Cannot overwrite a value (at line 2"),
         ('{"periods": 2,\n"periods": 3}', 'the key "periods" is twice in one object'),
         ('{"periods": 2\n"arrivals": 3}', "is not valid JSON: Expecting ',' delimiter: line 2"),
+        ("// A comment\n{}", "is not valid JSON: Expecting value: line 1"),
         ("[1, 2]", "is [1, 2]; it must be a table with the keys periods"),
         ("periods = " + "[" * 5000, "is nested too deeply"),
         ('{"periods": ' + "[" * 100_000, "is nested too deeply"),

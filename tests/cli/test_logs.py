@@ -39,7 +39,7 @@ def test_a_fitted_market_replays_its_log_for_about_its_value(cli):
     assert sales["id"].to_list() == result["ids"] == pl.read_csv("bookings.csv")["id"].to_list()
     assert sales["good"].to_list() == result["goods"]
     assert sales["payment"].sum() == pytest.approx(sum(result["revenue"]))
-    assert "1,565 more rows" in cli(*replay).out
+    assert "1,564 more rows" in cli(*replay).out
 
 
 def test_without_a_file_the_market_alone_goes_to_standard_output(cli):

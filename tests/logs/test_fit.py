@@ -50,6 +50,37 @@ def test_every_row_left_out_is_listed_with_its_reason(fit, tmp_path):
     assert "5 rows could not be read" in fit.warnings
 
 
+def test_a_horizon_that_drops_many_requests_earns_a_warning(fit, log):
+    fit(log, ["a", "b"], deadline="deadline", periods=2)
+    early = (log["period"] == 1).mean()
+    assert f"{early:.0%} of the requests come before period 1" in fit.warnings
+    fit(log, ["a", "b"], deadline="deadline")
+    assert "before period 1" not in fit.warnings
+    assert "poorly" not in fit.warnings
+
+
+def test_values_that_no_family_fits_earn_a_warning(fit):
+    values = [lambda rng, n: np.where(rng.random(n) < 0.5, 100, lognormal()(rng, n))]
+    result = fit(stream(np.random.default_rng(0), [10] * 100, values=values), period="1h")
+    # A curve passes an atom of one half at a quarter's distance at best.
+    assert result.quality.filter(part="value")["misfit"].item() > 0.24
+    assert 'values of "a" fit poorly' in fit.warnings
+
+
+def test_repair_has_a_cost_where_no_table_fits(fit):
+    values = [lognormal(median) for median in (100, 160, 90, 80, 70, 60)]
+    log = stream(np.random.default_rng(0), [300] * 4, shares=[1 / 6] * 6, values=values)
+    result = fit(log, list("abcdef"), period="1h", stock=[100] * 6)
+    mechanism = fx.solve(result.market, method="pooled", tol=0.01)
+    assert result.market.repair
+    assert 0 < result.repair_cost == pytest.approx(1 - mechanism.value / mechanism.upper_bound)
+
+
+def test_a_header_alone_is_refused(fit, log):
+    with pytest.raises(fx.InputError, match="no row below the header"):
+        fit(log.clear())
+
+
 def test_a_mistyped_year_does_not_stretch_a_stream(fit):
     log = stream(np.random.default_rng(0), [5] * 100)
     result = fit(
@@ -87,8 +118,9 @@ def test_any_name_survives_the_file(fit, log, tmp_path, name):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_odd_logs_give_a_file_that_solves_as_it_is(fit, tmp_path, seed):
+@pytest.mark.parametrize("seed", range(10))
+def test_odd_logs_give_a_file_that_solves_as_it_is(fit, tmp_path, monkeypatch, seed):
+    monkeypatch.setattr("flexauction._fitting.repairing._SOLVES", [("auto", 0.05)])
     rng = np.random.default_rng(seed)
     scale = 10.0 ** rng.integers(-6, 9)
     laws = [

@@ -100,7 +100,10 @@ def test_every_row_is_written_and_no_text_is_a_formula(tmp_path):
         "@bad,2024-01-09,2024-01-09,=top,free\n"
         "short,2024-01-09\n"
     )
-    with pytest.warns(fx.FlexauctionWarning, match="2 rows could not be read"):
+    with (
+        pytest.warns(fx.FlexauctionWarning, match="2 rows could not be read"),
+        pytest.warns(fx.FlexauctionWarning, match="33% of the requests"),
+    ):
         result = fx.replay(
             fx.solve(market), tmp_path / "log.csv", deadline="deadline", id="ref", **COLUMNS
         )

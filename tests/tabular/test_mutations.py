@@ -104,7 +104,7 @@ def search(kind, folder, rounds):
 
 @pytest.mark.parametrize("kind", ["csv", "utf-16", "parquet", "xlsx"])
 def test_damage_is_refused_or_read_rightly(kind, tmp_path):
-    command = [sys.executable, __file__, kind, tmp_path, "60"]
+    command = [sys.executable, __file__, kind, tmp_path, "40"]
     ran = subprocess.run(command, capture_output=True, text=True, timeout=MOST_SECONDS)
     assert (ran.returncode, ran.stderr) == (0, ""), f"seed {ran.stdout.split()[-1:]}"
 

@@ -57,7 +57,8 @@ def replay(
         return
     if not save:
         name = "id" if id else "line"
-        shown = requests.select(name, "tier", "good", "season", "period", "value", "payment")
+        cleared = requests.drop_nulls("payment")
+        shown = cleared.select(name, "tier", "good", "season", "period", "value", "payment")
         output.table(shown.columns, shown.head(_SHOWN_ROWS).iter_rows(), left=3)
         if shown.height > _SHOWN_ROWS:
             output.line(

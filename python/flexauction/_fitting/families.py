@@ -43,8 +43,7 @@ def choose(values: Floats) -> Choice:
         return Choice(Discrete([np.median(values)], [1]), 0.0)
     if len(values) < LEAST_ROWS:
         return Choice(lognormal(values), None)
-    # Sorted first, so that the order of the log's rows does not matter.
-    sample = np.random.default_rng(0).permutation(np.sort(values))[:_MOST_CHOOSING_ROWS]
+    sample = _choosing_sample(values)
     trial = functools.partial(_Trial, sample=sample)
     # In order of preference. Lognormals come first, as they most often keep tiers in order.
     trials = [trial(family) for family in (lognormal, _exponential, _uniform)]
@@ -56,6 +55,20 @@ def choose(values: Floats) -> Choice:
     best = min(trials, key=lambda t: t.loss)
     chosen = next(t for t in trials if t is best or (not few_atoms and t.is_as_good_as(best)))
     return Choice(chosen.family(values), chosen.misfit)
+
+
+def with_sigma(values: Floats, sigma: float) -> Choice:
+    """The lognormal of a given spread."""
+    family = functools.partial(lognormal, sigma=sigma)
+    enough = len(values) >= LEAST_ROWS
+    return Choice(
+        family(values), _Trial(family, _choosing_sample(values)).misfit if enough else None
+    )
+
+
+def _choosing_sample(values: Floats) -> Floats:
+    """Sorted first, so that the order of the log's rows does not matter."""
+    return np.random.default_rng(0).permutation(np.sort(values))[:_MOST_CHOOSING_ROWS]
 
 
 class _Trial:

@@ -210,6 +210,11 @@ def _cautions(names: list[str], values: ValueFit, exposure: Exposure) -> Iterato
                 f"many values of {quoted(name)} lie far from the rest, and were kept; check for "
                 "mixed units or currencies"
             )
+        if index in values.poor_tiers:
+            yield (
+                f"the values of {quoted(name)} fit poorly, as they do when many rows share one "
+                "price; check them in the market"
+            )
     if unseen := int((exposure.periods == 0).sum()) * exposure.slots.each:
         yield (
             f"the log does not cover {unseen:,} of the periods, which take the figures of others"

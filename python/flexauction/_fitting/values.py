@@ -31,6 +31,9 @@ _REACH = 3.0
 _LEAST_REACH = math.log(3)
 # More than this share beyond a fence are a population, not outliers.
 _MOST_OUTLIERS = 0.05
+# A misfit is poor if it passes this, and Kolmogorov's limit for chance at the 0.1% level.
+_POOR_MISFIT = 0.15
+_KOLMOGOROV = 1.95
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class ValueFit:
     outliers: Ints
     #: The tiers in which far values were too many to leave out.
     split_tiers: list[int]
+    #: The tiers whose values, in some group of periods, no family fits well.
+    poor_tiers: list[int]
 
 
 @dataclass
@@ -49,6 +54,10 @@ class _Sample:
 
     values: Floats
     choice: Choice
+
+    def fits_poorly(self) -> bool:
+        limit = max(_POOR_MISFIT, _KOLMOGOROV / math.sqrt(len(self.values)))
+        return (self.choice.misfit or 0) > limit
 
 
 def fit_values(rows: pl.DataFrame, slots: Slots, tiers: int) -> ValueFit:
@@ -70,7 +79,8 @@ def fit_values(rows: pl.DataFrame, slots: Slots, tiers: int) -> ValueFit:
             samples[tier].append(_Sample(values[~far], families.choose(values[~far])))
     _share_sigma([sample for own_samples in samples.values() for sample in own_samples])
     parts = [_part(samples[t], groups[t], slots) if t in samples else None for t in range(tiers)]
-    return ValueFit(parts, np.concatenate(outliers), sorted(split))
+    poor = [tier for tier, own in samples.items() if any(s.fits_poorly() for s in own)]
+    return ValueFit(parts, np.concatenate(outliers), sorted(split), poor)
 
 
 def _group_periods(rows: pl.DataFrame, slots: Slots) -> Ints:
@@ -130,8 +140,7 @@ def _share_sigma(samples: list[_Sample]) -> None:
 
     def impose(some: list[_Sample], variance: float) -> None:
         for sample in some:
-            value = families.lognormal(sample.values, math.sqrt(variance))
-            sample.choice = Choice(value, sample.choice.misfit)
+            sample.choice = families.with_sigma(sample.values, math.sqrt(variance))
 
     small = [sample for sample in samples if len(sample.values) < families.LEAST_ROWS]
     alike = [

@@ -26,6 +26,9 @@ from flexauction._tabular import (
 from flexauction._units import plural
 
 _SHOWN_FAULTS = 10
+_EARLY = "it comes before period 1 of its season"
+# A larger share of early requests earns a warning.
+_MOST_EARLY = 0.1
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,12 @@ class Log:
     def cautions(self) -> Iterator[str]:
         if self.unreadable:
             yield f"{plural(self.unreadable, 'row')} could not be read; see the rows left out"
+        early = self.left_out.filter(table="log", reason=_EARLY).height
+        if (share := early / (early + self.requests.height)) > _MOST_EARLY:
+            yield (
+                f"{share:.0%} of the requests come before period 1 and are left out; more periods, "
+                "or longer ones, would hold them"
+            )
 
 
 def read_log(
@@ -100,7 +109,9 @@ def read_log(
     tables = {"log": read_table(log, wanted, dialect, label="log")}
     name = tables["log"].origin.name
     if tables["log"].rows.is_empty():
-        raise InputError([f"{name}: no row can be used", *tables["log"].faults(_SHOWN_FAULTS)])
+        faults = tables["log"].faults(_SHOWN_FAULTS)
+        cause = "no row can be used" if faults else "there is no row below the header"
+        raise InputError([f"{name}: {cause}", *faults])
     if supply is not None:
         wanted = _columns(
             layout.supply_time or layout.time,
@@ -196,7 +207,7 @@ def _place(rows: pl.DataFrame, calendar: Calendar, table: str) -> tuple[pl.DataF
         period[times == deadlines] = period[times == deadlines].clip(max=calendar.periods)
         unknown = calendar.deadlines[season] != deadlines
         reasons.append((unknown, "no request has its deadline", "deadline"))
-        reasons.append((period < 1, "it comes before period 1 of its season", "time"))
+        reasons.append((period < 1, _EARLY, "time"))
         late = "it comes after its deadline"
     outside = f"it lies outside the log's stretch, {calendars.describe_window(calendar)}"
     stray = ((times < calendar.start) | (times >= calendar.end), outside, "time")

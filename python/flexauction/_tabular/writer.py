@@ -9,6 +9,8 @@ from flexauction._polars import pl
 
 _SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t", ".tab": "\t"}
 _PARQUET = (".parquet", ".pq")
+# Spreadsheets read this as a time, and the form with a T as text.
+_TIME = "%Y-%m-%d %H:%M:%S%.f"
 _FORMULA = "^(\\s*[=+\\-@\uff1d\uff0b\uff0d\uff20]|[\\t\\r\\n])"
 # A spreadsheet set up for semicolons starts a new cell at each one, whatever the file intends.
 _INNER_FORMULA = r'([;\t\r\n])([ "]*[=+\-@])'
@@ -30,14 +32,14 @@ def write_table(frame: pl.DataFrame, path: str | os.PathLike[str]) -> None:
     check_table_path(path)
     with atomic_write(path) as file:
         if separator := separator_of(path):
-            _inert(frame).write_csv(file, separator=separator)
+            _inert(frame).write_csv(file, separator=separator, datetime_format=_TIME)
         else:
             frame.write_parquet(file)
 
 
 def csv_text(frame: pl.DataFrame) -> str:
     """The frame as `write_table` writes it to a CSV file."""
-    return _inert(frame).write_csv()
+    return _inert(frame).write_csv(datetime_format=_TIME)
 
 
 def _inert(frame: pl.DataFrame) -> pl.DataFrame:

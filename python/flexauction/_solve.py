@@ -44,6 +44,8 @@ def read_settings(
         arguments.faults.append(
             f'profiles: method "{method}" samples none; leave it out, or use "sampled"'
         )
+    if checkpoint is not None and method == "pooled":
+        arguments.faults.append('checkpoint: method "pooled" cannot resume; leave it out')
     return settings
 
 
@@ -104,6 +106,7 @@ def solve_checked(market: Market, settings: Settings) -> tuple[Mechanism, list[s
         cautions.append(
             f"using the pooled method, as {solution.details['chosen as']}; it is truthful but not "
             "exactly optimal, and `upper_bound` limits the loss"
+            + ("" if settings.checkpoint is None else "; it keeps no checkpoint")
         )
     if solution.method == "pooled" and kept:
         cautions.append("the pooled method keeps no checkpoint; a stopped solve starts again")

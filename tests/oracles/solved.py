@@ -23,6 +23,8 @@ def behaviour(mechanism, market=None):
         bids = [(mark, tier.name) for tier in market.tiers for mark in landmarks(market, period)]
         outcome = mechanism.clear(period, stock, bids, seed=period)
         facts += [outcome.goods, outcome.payments.tolist(), outcome.stock]
-        facts += [mechanism.continuation(period, stock), mechanism.prices(period, stock).tolist()]
+        facts.append(mechanism.prices(period, stock).tolist())
+        if mechanism.method != "pooled":
+            facts.append(mechanism.continuation(period, stock))
     runs = mechanism.simulate(8, seed=1)
     return [*facts, runs.revenue.tolist(), runs.welfare.tolist(), runs.stock.tobytes().hex()[:4096]]

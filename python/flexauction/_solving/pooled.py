@@ -98,7 +98,8 @@ def _appraise(
         earned, control = pools.appraise(
             fluid, _FIRST_RUN + done, count, seed, threads, repaired=repaired, progress=report
         ).T
-        samples = earned - control
+        # With no sales the control could only add noise.
+        samples = earned - control if plan.sales else earned
         move = float(samples.mean()) - mean
         squares += count * (float(samples.var()) + move**2 * done / (done + count))
         done += count
@@ -131,7 +132,7 @@ def solve_pooled(scored: Scored, settings: Settings) -> Solution:
     error += scored.cut_error + _ROUNDING * abs(value)
     details = {"runs": f"{runs:,}", "fluid bound": _units.rounded(unbent.bound, error)}
     shortfall = None
-    if error > settings.tol * value:
+    if plan.sales and error > settings.tol * value:
         shortfall = "the value is simulated, and more runs take too long; loosen `tol`"
     # Where the policy is optimal, chance can put the simulated value above the bound.
     bound = max(bound, value)

@@ -19,6 +19,8 @@ MAX_PROFILES = 2**22
 
 # Work this quick is done to rounding error, whatever `tol` allows.
 _QUICK_SECONDS = 0.1
+# A sample or a grid has an error anyway, so it skips only a ladder of caps that would save nothing.
+_LADDER_SECONDS = 0.01
 # No refinement is started that would take longer than this.
 LONGEST_SECONDS = 3600.0
 # The relative error of tabulated scores and of floating point.
@@ -58,7 +60,8 @@ class Refinement:
         self.latest: tuple[Recipe, Result] | None = None
         self.before_pass: Callable[[Recipe], None] = lambda recipe: None
 
-        is_quick = costs.seconds(self._caps, self._method(self._size)) <= _QUICK_SECONDS
+        quick = _LADDER_SECONDS if self._is_sampled or self._is_gridded else _QUICK_SECONDS
+        is_quick = costs.seconds(self._caps, self._method(self._size)) <= quick
         is_whole = is_quick and (
             self._ladder is None or costs.fits(self._recipe(self._caps, self._size))
         )

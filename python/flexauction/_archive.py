@@ -113,7 +113,7 @@ def _verify(file: BinaryIO, kind: str) -> int:
 @contextlib.contextmanager
 def reading(source: str | os.PathLike[str] | BinaryIO, kind: str) -> Iterator[Archive]:
     """Opens an archive. Whatever goes wrong in the block is reported as a fault of the file."""
-    path = None if hasattr(source, "read") else as_path(source)  # type: ignore[arg-type]
+    path = None if hasattr(source, "read") else as_path(source)
     try:
         with path.open("rb") if path else contextlib.nullcontext(source) as file:
             yield Archive(file, kind)  # type: ignore[arg-type]

@@ -8,7 +8,7 @@ import signal
 import pytest
 
 import flexauction as fa
-from flexauction import _progress, _solve
+from flexauction import _solve
 from flexauction._solving import choosing, refining, runner
 from oracles import named_market, random_market
 from oracles.archives import unpack
@@ -74,19 +74,18 @@ def test_a_killed_solve_resumes(tmp_path):
 
 
 def test_an_interrupted_solve_keeps_its_progress(tmp_path, monkeypatch):
-    market, path = named_market("exact", periods=1500), tmp_path / "c"
-    # Only the interruption writes a checkpoint with tables in it.
-    monkeypatch.setattr(runner, "_FIRST_CHECKPOINT_SECONDS", 4)
+    market, path = named_market("exact"), tmp_path / "c"
 
-    def interrupt(label, done, total):
-        if done:
-            raise KeyboardInterrupt
+    def interrupted(self, scored, recipe, tables):
+        tables.advance(0, 1)
+        raise KeyboardInterrupt
 
-    with _progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
-        fa.solve(market, "exact", threads=1, checkpoint=path)
-    assert 0 < periods_left(path.read_bytes()) < 1500
-    resumed = fa.solve(market, "exact", checkpoint=path)
-    assert behaviour(resumed) == behaviour(fa.solve(market, "exact"))
+    with monkeypatch.context() as patch:
+        patch.setattr(runner.Runner, "_finish", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            fa.solve(market, checkpoint=path)
+    resumed, work = resume(market, {}, path)
+    assert (behaviour(resumed), work) == (behaviour(solved("exact")), [market.periods - 1])
 
 
 def test_a_finished_checkpoint_computes_nothing_again(tmp_path):

@@ -5,13 +5,14 @@ import polars as pl
 import pytest
 
 from flexauction._errors import InputError
-from flexauction._tabular import csv_text, write_table
+from flexauction._tabular import write_table
 
 
-def test_text_that_a_spreadsheet_would_run_is_made_inert():
+def test_text_that_a_spreadsheet_would_run_is_made_inert(tmp_path):
     texts = ["=1+1", " @x", "-a", "+b", "\tc", "a;=1", "-7", "a-b", None]
     frame = pl.DataFrame({"=id": texts, "payment": [-1.5] * len(texts)})
-    header, *rows = csv.reader(io.StringIO(csv_text(frame)))
+    write_table(frame, tmp_path / "out.csv")
+    header, *rows = csv.reader(io.StringIO((tmp_path / "out.csv").read_bytes().decode()))
     assert header == ["'=id", "payment"]
     assert [row[0] for row in rows] == [
         *("'=1+1", "' @x", "'-a", "'+b", "'\tc", "a;'=1"),

@@ -3,7 +3,7 @@
 from flexauction._tabular.clocks import MIXED_OFFSETS
 from flexauction._tabular.dialect import Dialect, DialectFlags, flag, quoted
 from flexauction._tabular.reader import Bids, Column, Table, TableSource, read_bids, read_table
-from flexauction._tabular.writer import check_table_path, csv_text, write_table
+from flexauction._tabular.writer import check_table_path, write_table
 
 __all__ = [
     "MIXED_OFFSETS",
@@ -14,7 +14,6 @@ __all__ = [
     "Table",
     "TableSource",
     "check_table_path",
-    "csv_text",
     "flag",
     "quoted",
     "read_bids",

@@ -37,11 +37,6 @@ def write_table(frame: pl.DataFrame, path: str | os.PathLike[str]) -> None:
             frame.write_parquet(file)
 
 
-def csv_text(frame: pl.DataFrame) -> str:
-    """The frame as `write_table` writes it to a CSV file."""
-    return _inert(frame).write_csv(datetime_format=_TIME)
-
-
 def _inert(frame: pl.DataFrame) -> pl.DataFrame:
     """Put an apostrophe before text, in cells and in the header, that would run as a formula."""
     header = _inert_text(pl.Series(frame.columns, dtype=pl.String))

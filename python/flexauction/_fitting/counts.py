@@ -160,7 +160,7 @@ def _likeliest_variances(means: Floats, cells: Floats, seen: pl.DataFrame) -> Fl
 
     def excess(log_scale: float, power: int) -> Floats:
         """Variance over mean, less 1."""
-        return math.exp(log_scale) * (means / means.max()) ** (power - 1)
+        return np.asarray(math.exp(log_scale) * (means / means.max()) ** (power - 1))
 
     def loss(log_scale: float, power: int) -> float:
         odds = excess(log_scale, power)

@@ -108,7 +108,7 @@ def _at_most(value: Value, points: Floats) -> Floats:
         case Lognormal():
             return np.asarray(special.ndtr(np.log(points / value.median) / value.sigma))
         case Exponential():
-            return -np.expm1(-value.rate * points)
+            return np.asarray(-np.expm1(-value.rate * points))
         case Uniform():
             return np.interp(points, [value.low, value.high], [0, 1])
         case Histogram():

@@ -108,11 +108,11 @@ def _at_most(value: Value, points: Floats) -> Floats:
         case Lognormal():
             return np.asarray(special.ndtr(np.log(points / value.median) / value.sigma))
         case Exponential():
-            return np.asarray(-np.expm1(-value.rate * points))
+            return -np.expm1(-value.rate * points)
         case Uniform():
             return np.interp(points, [value.low, value.high], [0, 1])
         case Histogram():
-            return np.interp(points, value.edges, np.cumsum([0, *value.probs]))
+            return np.asarray(np.interp(points, value.edges, np.cumsum([0, *value.probs])))
         case Discrete():
             return np.cumsum([0, *value.probs]).take(np.searchsorted(value.values, points, "right"))
 

@@ -108,8 +108,6 @@ def solve_checked(market: Market, settings: Settings) -> tuple[Mechanism, list[s
             "exactly optimal, and `upper_bound` limits the loss"
             + ("" if settings.checkpoint is None else "; it keeps no checkpoint")
         )
-    if solution.method == "pooled" and kept:
-        cautions.append("the pooled method keeps no checkpoint; a stopped solve starts again")
     if scored.heavy_tailed and solution.method == "pooled":
         cautions.append("values have infinite variance, so the simulated `error` may be too small")
     tiers = tuple(tier.name for tier in market.tiers)

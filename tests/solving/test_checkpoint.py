@@ -137,12 +137,6 @@ def test_a_pass_goes_on_under_any_budget_that_it_fits(before, after, left, tmp_p
     assert (behaviour(second), work) == (behaviour(first), [left])
 
 
-def test_pooled_says_that_it_keeps_no_checkpoint(tmp_path):
-    with pytest.warns(fa.FlexauctionWarning, match="keeps no checkpoint"):
-        fa.solve(named_market("restock"), "pooled", 0.1, checkpoint=tmp_path / "c")
-    assert not os.listdir(tmp_path)
-
-
 def test_other_files_are_not_taken_for_checkpoints(tmp_path):
     market, path = named_market("paper"), tmp_path / "c"
     solved("paper").save(path)

@@ -9,7 +9,7 @@ from flexauction._archive import Array
 from flexauction._scores import Scored
 from flexauction._solving import passes, pooled, repaired
 from flexauction._solving.checkpoint import Checkpoint
-from flexauction._solving.choosing import choose
+from flexauction._solving.choosing import choose, second_thoughts
 from flexauction._solving.costs import Costs
 from flexauction._solving.forecasting import forecast_tables
 from flexauction._solving.refining import Refinement
@@ -20,6 +20,12 @@ METHODS = ("auto", "exact", "sampled", "pooled")
 
 # If the largest caps that fit are estimated to lose this share, `auto` does better with `pooled`.
 _POOLED_LOSS = 0.01
+# Before a pass this long, `auto` reconsiders its choice.
+_COSTLY_SECONDS = 10.0
+
+
+class _TooLargeError(Exception):
+    """The caps are growing past what `auto` allows."""
 
 
 def solve_scored(
@@ -33,15 +39,20 @@ def solve_scored(
         table_settings = settings
     if checkpoint and (opening := checkpoint.progress.openings.get(0)):
         table_settings = dataclasses.replace(table_settings, method=opening.method)
-    refinement = choose(scored, table_settings, Costs(scored, settings.memory))
+    costs = Costs(scored, settings.memory)
+    refinement = choose(scored, table_settings, costs)
     if isinstance(refinement, str):
         return _pooled(scored, settings, refinement)
     runner, observed = Runner(scored, settings, checkpoint), None
-    if scored.observed is not None:
-        costs = Costs(scored.observed, settings.memory)
-        unbent = Refinement(scored.observed, settings, refinement.method, costs)
-        observed = unbent.upper_bound(runner)
-    solution = refinement.solve(runner)
+    try:
+        if scored.observed is not None:
+            unbent_costs = Costs(scored.observed, settings.memory)
+            unbent = Refinement(scored.observed, settings, refinement.method, unbent_costs)
+            observed = _watched(unbent, settings, unbent_costs).upper_bound(runner)
+        solution = _watched(refinement, settings, costs).solve(runner)
+    except _TooLargeError as reason:
+        runner.release()
+        return _pooled(scored, settings, str(reason))
     if (
         settings.method == "auto"
         and solution.shortfall
@@ -56,6 +67,17 @@ def solve_scored(
     return repaired.correct(solution, observed, settings, scored.arguments["periods"])
 
 
+def _watched(refinement: Refinement, settings: Settings, costs: Costs) -> Refinement:
+    def reconsider(recipe: passes.Recipe) -> None:
+        if costs.seconds(recipe.caps, recipe.method) * costs.unsettled() > _COSTLY_SECONDS and (
+            reason := second_thoughts(refinement, settings, costs)
+        ):
+            raise _TooLargeError(reason)
+
+    refinement.before_pass = reconsider
+    return refinement
+
+
 def _pooled(scored: Scored, settings: Settings, reason: str) -> Solution:
     solution = pooled.solve_pooled(scored, settings)
     if settings.method == "pooled":
@@ -66,11 +88,14 @@ def _pooled(scored: Scored, settings: Settings, reason: str) -> Solution:
 def forecast(scored: Scored, settings: Settings) -> Forecast:
     """What `solve_scored` is expected to do and to take."""
     costs = Costs(scored, settings.memory)
-    refinement = choose(scored, settings, costs)
-    if not isinstance(refinement, str):
-        return forecast_tables(scored, settings, costs, refinement)
+    choice = choose(scored, settings, costs)
+    if not isinstance(choice, str):
+        tables = forecast_tables(scored, settings, costs, choice)
+        if not (objection := second_thoughts(choice, settings, costs)):
+            return tables
+        choice = objection
     seconds, memory = pooled.estimate_pooled(scored, settings)
-    reason = refinement if settings.method == "auto" else None
+    reason = choice if settings.method == "auto" else None
     return Forecast("pooled", seconds, int(memory), passes.count_states(costs.stock), reason)
 
 

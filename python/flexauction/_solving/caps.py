@@ -96,7 +96,14 @@ class Ladder:
         return gain / min(growth - 1, 4) if growth > 1.001 else math.inf
 
     def goal(self, tol: float) -> float:
-        """The rung expected to lose a share `tol`."""
+        """The rung expected to lose a share `tol`.
+
+        The first rungs' slow gains can point far past what supply reaches with that chance.
+        """
+        reach = self._widest * math.sqrt(-2 * math.log(tol))
+        return min(self._projected(tol), max([reach, *(2 * rung for rung in self._rungs[-1:])]))
+
+    def _projected(self, tol: float) -> float:
         loss = self.loss(0.0)
         if not math.isfinite(loss) or not self._values[-1]:
             guess = min(self._widest * math.sqrt(-math.log(tol) / 2), 1.5 / math.sqrt(tol))
@@ -114,6 +121,6 @@ class Ladder:
         last = self._rungs[-1]
         rung = last + min((self._offset + last) * (self._ratio - 1), max(last, self._widest / 2))
         if math.isfinite(self.loss(0.0)):
-            rung = min(rung, max(1.15 * self.goal(tol), (last + rung) / 2))
+            rung = min(rung, max(1.15 * self._projected(tol), (last + rung) / 2))
         share = (self._spread[self._spread > 0].min() / self._widest) ** 0.5
         return max(rung, last + min(1 / share, max(last, 1)))

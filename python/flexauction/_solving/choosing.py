@@ -27,13 +27,8 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
         usual = refinement
         if settings.tol < _USUAL_TOL:
             usual = _cheapest(scored, dataclasses.replace(settings, tol=_USUAL_TOL), costs)
-        goal = usual.goal()
-        table = f"a table of {_units.count(goal.states)} states"
-        if not costs.fits(goal):
-            needed, limit = _units.size(costs.memory(goal)), _units.size(costs.limit())
-            return f"{table} needs {needed}, over the limit of {limit}"
-        if (seconds := usual.seconds() * costs.unsettled()) > _SLOW_SECONDS:
-            return f"{table} would take {_units.duration(seconds)} of processor time"
+        if reason := _objection(usual, costs):
+            return reason
     elif not costs.fits(least):
         raise InputError(
             f"the table has {_units.count(least.states)} states and needs "
@@ -49,6 +44,23 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
             'use "sampled" or "pooled", or loosen `tol`'
         )
     return refinement
+
+
+def second_thoughts(refinement: Refinement, settings: Settings, costs: Costs) -> str | None:
+    """The reason to turn to `pooled` after all, once the first caps show how far they must go."""
+    is_free = settings.method == "auto" and settings.profiles is None and settings.tol >= _USUAL_TOL
+    return _objection(refinement, costs) if is_free and refinement.is_growing else None
+
+
+def _objection(refinement: Refinement, costs: Costs) -> str | None:
+    goal = refinement.goal()
+    table = f"a table of {_units.count(goal.states)} states"
+    if not costs.fits(goal):
+        needed, limit = _units.size(costs.memory(goal)), _units.size(costs.limit())
+        return f"{table} needs {needed}, over the limit of {limit}"
+    if (seconds := refinement.seconds() * costs.unsettled()) > _SLOW_SECONDS:
+        return f"{table} would take {_units.duration(seconds)} of processor time"
+    return None
 
 
 def _cheapest(scored: Scored, settings: Settings, costs: Costs) -> Refinement:

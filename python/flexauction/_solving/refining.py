@@ -106,6 +106,11 @@ class Refinement:
             return resumed if self._costs.fits(resumed) else recipe
         return recipe
 
+    @property
+    def is_growing(self) -> bool:
+        """Whether the caps are still to be settled."""
+        return self._ladder is not None
+
     def goal(self) -> Recipe:
         """The last pass, as now expected."""
         ladder = self._ladder

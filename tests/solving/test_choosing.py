@@ -1,0 +1,36 @@
+"""`auto` and `check` under supply that comes in bursts, where the first guess of the caps is low."""
+
+import pytest
+
+import flexauction as fa
+from flexauction import _solving
+from flexauction._scores import score_market
+from flexauction._solving import choosing
+from flexauction._solving.costs import Costs
+from flexauction._solving.solution import Settings
+
+MARKET = fa.Market(
+    periods=12,
+    arrivals=fa.NegBinomial(20, 600),
+    tiers=[
+        fa.Tier("a", 0.3, fa.Uniform(1.5, 2), stock=3, supply=fa.NegBinomial(2, 9)),
+        fa.Tier("b", 0.7, fa.Uniform(1, 1.5), stock=6, supply=fa.NegBinomial(9, 300)),
+    ],
+)
+SETTINGS = Settings(tol=0.01)
+
+
+def test_the_forecast_is_near_the_table_that_is_built():
+    expected = _solving.forecast(score_market(MARKET, 1), SETTINGS)
+    built = fa.solve(MARKET, tol=0.01)._solved.solution.engine.recipe
+    assert built.states / 3 < expected.states < 3 * built.states
+
+
+def test_auto_turns_to_pooled_when_the_caps_outgrow_its_patience(monkeypatch):
+    scored = score_market(MARKET, 1)
+    first_guess = choosing.choose(scored, SETTINGS, Costs(scored, None)).seconds()
+    monkeypatch.setattr(choosing, "_SLOW_SECONDS", 2 * first_guess)
+    monkeypatch.setattr(_solving, "_COSTLY_SECONDS", 0)
+    with pytest.warns(fa.FlexauctionWarning, match="pooled method, as a table of .* would take"):
+        assert fa.solve(MARKET, tol=0.01).method == "pooled"
+    assert fa.solve(MARKET, "sampled", tol=0.01).method == "sampled"

@@ -25,7 +25,7 @@ def is_run(page):
     return any(language in ("python", "console") for language, _, _ in blocks(page))
 
 
-@pytest.mark.parametrize("page", filter(is_run, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(is_run, PAGES)), ids=lambda page: page.name)
 def test_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}

@@ -46,7 +46,7 @@ class Distribution(Record):
     @classmethod
     def _rows(cls, entries: Iterable[Self]) -> list[Sequence[float]]:
         """Each one's parameters in a flat row, in the order of the fields."""
-        rows = map(operator.attrgetter(*cls._rules), entries)
+        rows: Iterator[Any] = map(operator.attrgetter(*cls._rules), entries)
         return list(rows if len(cls._rules) > 1 else zip(rows))
 
 

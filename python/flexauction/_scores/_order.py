@@ -56,7 +56,8 @@ def surely_ordered(laws: Laws, picky: Ints, flexible: Ints) -> Mask:
         ordered |= lognormal & (first[1] == second[1]) & higher_top
         if (rest := lognormal & ~ordered).any():
             ordered[rest] = _lognormals_ordered(first[1:, rest], second[1:, rest])
-    return ordered | (picky == flexible)
+    ordered |= picky == flexible
+    return ordered
 
 
 def _lognormals_ordered(picky: Floats, flexible: Floats) -> Mask:

@@ -32,7 +32,7 @@ class Curve(NamedTuple):
 
 def polynomial(coefficients: Floats, u: Floats) -> Floats:
     """Evaluates `coefficients[0] + coefficients[1] * u + ...`."""
-    total = coefficients[-1] + 0 * u
+    total: Floats = coefficients[-1] + 0 * u
     for coefficient in coefficients[-2::-1]:
         total *= u
         total += coefficient

@@ -36,12 +36,8 @@ impl Surplus<'_> {
             self.arrivals.thinned(tail, &mut self.pmf);
             self.pmf.clip(self.cap);
         }
-        if self.by_rank.len() <= self.pmf.last() {
-            self.by_rank.resize(self.pmf.last() + 1, 0.0);
-        }
-        if self.pmf.last() == 0 {
-            // Too rare for `thinned`, but a heavy tail has such bids over a very long stretch.
-            self.by_rank[0] += weight * tail * self.arrivals.mean();
+        if self.by_rank.len() < self.pmf.last() {
+            self.by_rank.resize(self.pmf.last(), 0.0);
         }
         let mut at_least = 0.0;
         for (count, chance) in self.pmf.iter().rev().filter(|&(count, _)| count > self.pmf.first) {

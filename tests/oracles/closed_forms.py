@@ -14,10 +14,19 @@ def _gain(value, cost):
     return (price - cost) * (value.high - price) / (value.high - value.low)
 
 
+def _plus(stocks, axis, new, caps):
+    stocks = list(stocks)
+    for tier in range(axis, len(caps)):
+        held = np.minimum(stocks[tier] + new, caps[tier])
+        stocks[tier], new = held, stocks[tier] + new - held
+    return tuple(stocks)
+
+
 def lone_buyer_tables(market, caps):
     """Yields `(period, continuation by stock)` down to period 0, whose table is the value.
 
-    Supply past `caps` is lost. Sums are in extended precision, where the machine has it.
+    Supply past a cap goes to the next worse tier with room.
+    Sums are in extended precision, where the machine has it.
     """
     stocks = np.indices([cap + 1 for cap in caps])
     table = sum(tier.salvage * held for tier, held in zip(market.tiers, stocks, strict=True))
@@ -32,11 +41,9 @@ def lone_buyer_tables(market, caps):
             cost = np.where(stocks[axis] > 0, np.minimum(cost, margin), cost)
             gains = gains + at(tier.share, period) * _gain(at(tier.value, period), cost)
         table = table + arrives * gains
-        for axis, (tier, cap) in enumerate(zip(market.tiers, caps, strict=True)):
-            table = sum(
-                chance * table.take(np.minimum(np.arange(cap + 1) + new, cap), axis)
-                for new, chance in chances(at(tier.supply, period)).items()
-            )
+        for axis, tier in enumerate(market.tiers):
+            news = chances(at(tier.supply, period)).items()
+            table = sum(chance * table[_plus(stocks, axis, new, caps)] for new, chance in news)
     yield 0, table
 
 

@@ -2,8 +2,6 @@
 
 use std::sync::Mutex;
 
-use rayon::prelude::*;
-
 use crate::lattice::Lattice;
 use crate::watch::{Result, Watch};
 
@@ -51,7 +49,7 @@ impl Blocks {
     /// The blocks of `lattice`.
     pub fn new(lattice: &Lattice) -> Self {
         let strides = &lattice.strides;
-        let enough = |&m: &usize| strides[m] >= 512 || (strides[m] >= 32 && strides[m + 1] > 16384);
+        let enough = |&m: &usize| strides[m] >= 256 || (strides[m] >= 32 && strides[m + 1] > 16384);
         let tiers = (1..lattice.tiers()).find(enough).unwrap_or(lattice.tiers());
         let len = strides[tiers];
         let bases = |tier: usize| (0..len).step_by(strides[tier + 1]);
@@ -98,27 +96,45 @@ pub fn zeros(len: usize) -> Vec<f64> {
     table
 }
 
-/// The entries in each thread's part of a table.
-pub fn part_len(entries: usize, unit: usize) -> usize {
-    if entries < PARALLEL_ENTRIES || entries == unit {
-        return entries;
+/// The number of threads that share a table.
+pub fn parts(entries: usize, unit: usize) -> usize {
+    if entries < PARALLEL_ENTRIES {
+        1
+    } else {
+        rayon::current_num_threads().min(entries / unit).max(1)
     }
-    (entries / unit).div_ceil(rayon::current_num_threads()) * unit
 }
 
-/// Calls `work(first entry, part)` on consecutive parts of `table`, each a whole number of `unit`s.
+/// Calls `work(first entry, part, memory)` on one part of `table` for each of `memories`. A part is
+/// a whole number of `unit`s, and later ones are the larger.
 ///
-/// There is one part a thread, so that from pass to pass a thread finds its part in its own cache.
-pub fn in_parts<T: Send>(
+/// With one part a thread, from pass to pass a thread finds its part in its own cache.
+pub fn in_parts<T: Send, M: Send>(
     table: &mut [T],
     unit: usize,
-    work: impl Fn(usize, &mut [T]) -> Result<()> + Sync,
+    memories: &mut [M],
+    work: &(impl Fn(usize, &mut [T], &mut M) -> Result<()> + Sync),
 ) -> Result<()> {
-    let part = part_len(table.len(), unit);
-    if part == table.len() {
-        return work(0, table);
+    fn halve<T: Send, M: Send>(
+        (first, table, unit): (usize, &mut [T], usize),
+        memories: &mut [M],
+        work: &(impl Fn(usize, &mut [T], &mut M) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let (all, half) = (memories.len(), memories.len() / 2);
+        if half == 0 {
+            return work(first, table, &mut memories[0]);
+        }
+        let middle = table.len().div_ceil(unit) * half / all * unit;
+        let ((low, high), (ours, theirs)) =
+            (table.split_at_mut(middle), memories.split_at_mut(half));
+        // The other thread starts late, so this one takes the larger half.
+        let (high, low) = rayon::join(
+            || halve((first + middle, high, unit), theirs, work),
+            || halve((first, low, unit), ours, work),
+        );
+        low.and(high)
     }
-    table.par_chunks_mut(part).enumerate().try_for_each(|(n, chunk)| work(n * part, chunk))
+    halve((0, table, unit), memories, work)
 }
 
 /// Calls `work(first entry, block)` on each run of `len` entries in `table`.
@@ -128,7 +144,8 @@ pub fn in_blocks<T: Send>(
     watch: &Watch,
     work: impl Fn(usize, &mut [T]) + Sync,
 ) -> Result<()> {
-    in_parts(table, len, |first, part| {
+    let memories = &mut vec![(); parts(table.len(), len)];
+    in_parts(table, len, memories, &|first, part, ()| {
         part.chunks_mut(len).enumerate().try_for_each(|(n, block)| {
             work(first + n * len, block);
             watch.check()

@@ -203,14 +203,16 @@ impl Recursion {
         let mut report = Report::default();
         match &self.engine {
             _ if demand.arrivals.is_lone() => {
-                let lone = Lone::new(stage, &self.blocks, parabolas);
-                let fill = |first, block: &mut [f64]| lone.fill(first, block);
                 // Only this form can break Lemma 8 by rounding, and only ties turn that into a gain.
                 if self.model.ties && !self.model.welfare {
+                    let lone = Lone::new(stage, &self.blocks, parabolas);
+                    let fill = |first, block: &mut [f64]| lone.fill(first, 0, block, None);
                     in_blocks(values, self.blocks.len, step.watch, fill)?;
                     self.lattice.enforce_order(values);
                 } else {
-                    supply.expect_from(grid, fill, values, step.watch)?;
+                    let factor = stage.factor * supply.take_factor();
+                    let lone = Lone::new(Stage { factor, ..stage }, &self.blocks, parabolas);
+                    supply.expect_from(grid, &lone, values, step.watch)?;
                     supply.clear();
                 }
             }

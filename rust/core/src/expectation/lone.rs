@@ -5,18 +5,20 @@ use crate::blocks::{Blocks, Rows};
 use crate::curve::Curve;
 use crate::kernel::Isa;
 use crate::law::Law;
+use crate::supply::Carry;
 
 /// The most tiers that one pass over the entries serves.
 const AT_ONCE: usize = 4;
 /// Costs for which a piece of a curve is evaluated together.
 const LANES: usize = 8;
 
-/// The gain `curvature * (top - cost)²` of uniform scores, which is linear past their `width`.
+/// The gain `room²` of uniform scores, with `room = top - slope * cost`. It is linear once the room
+/// passes `width`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Parabola {
     top: f64,
     width: f64,
-    curvature: f64,
+    slope: f64,
 }
 
 impl Parabola {
@@ -25,7 +27,8 @@ impl Parabola {
         let (&[low, high], &[_, c0, c1, c2]) = (gain.knots, gain.row(0)) else { return None };
         let (top, width) = (shift + scale * high, scale * (high - low));
         let is_uniform = c0 == 0.5 * (high - low) && c1 == -2.0 * c0 && c2 == c0;
-        is_uniform.then_some(Self { top, width, curvature: weight / (2.0 * width) })
+        let slope = (weight / (2.0 * width)).sqrt();
+        is_uniform.then_some(Self { top: slope * top, width: slope * width, slope })
     }
 }
 
@@ -43,12 +46,21 @@ pub struct Lone<'a> {
 /// Some states, with what a buyer's good is worth at each: `keep - sell + barred`.
 #[derive(Clone, Copy)]
 struct States<'a> {
-    keep: &'a [f64],
+    /// The table up to the last of them.
+    table: &'a [f64],
     barred: &'a [f64],
 }
 
-/// Where a tier's buyer leaves the stock, and whether the good is of the best tier and may lack.
-type Sale<'a> = (&'a [f64], bool);
+impl<'a> States<'a> {
+    /// The table's entries `shift` before the states'.
+    #[inline(always)]
+    fn behind(self, shift: usize) -> &'a [f64] {
+        &self.table[self.table.len() - self.barred.len() - shift..][..self.barred.len()]
+    }
+}
+
+/// How far back a tier's buyer leaves the stock; 0 if the good is of the best tier, and may lack.
+type Sale = usize;
 
 impl<'a> Lone<'a> {
     /// Prepares the period, in the memory of `parabolas`.
@@ -63,60 +75,101 @@ impl<'a> Lone<'a> {
         Self { stage, blocks, parabolas, clips }
     }
 
-    /// Fills `out` with the expectation in the block that starts at `first`.
-    pub fn fill(&self, first: usize, out: &mut [f64]) {
-        out[0] = 0.0;
+    /// Fills `out[from..]` with the expectation in the block that starts at `first`.
+    pub fn fill(&self, first: usize, from: usize, out: &mut [f64], mut carry: Option<Carry>) {
+        if first + from == 0 {
+            // The empty stock has no neighbour to read.
+            carry.iter_mut().for_each(|carry| carry.sums[0] = carry.weight * out[0]);
+            out[0] = 0.0;
+        }
+        let from = from.max(usize::from(first == 0));
         Isa::chosen().run(
             #[inline(always)]
             || {
                 for rows in &self.blocks.rows {
-                    // The empty stock has no neighbour to read.
-                    let start = rows.start + usize::from(first + rows.start == 0);
-                    self.fill_rows(first, rows, start, &mut out[start..rows.start + rows.len]);
+                    let (start, end) = (rows.start.max(from), rows.start + rows.len);
+                    if start < end {
+                        let carry = carry.as_mut().map(|carry| carry.part(start..end));
+                        self.carry_rows(first, rows, start, &mut out[start..end], carry);
+                    }
                 }
             },
         );
     }
 
     #[inline(always)]
-    fn fill_rows(&self, first: usize, rows: &Rows, start: usize, out: &mut [f64]) {
-        let Stage { lattice, demand, next, factor, .. } = self.stage;
-        let (len, tiers) = (out.len(), lattice.tiers());
-        if len == 0 {
-            return;
+    fn carry_rows(
+        &self,
+        first: usize,
+        rows: &Rows,
+        start: usize,
+        out: &mut [f64],
+        mut carry: Option<Carry>,
+    ) {
+        // Only the first of several passes over the entries would see what `out` held.
+        let has_second = rows.shifts.get(1).is_some_and(|&shift| shift > 0);
+        let is_one_pass =
+            has_second && !self.clips && (1..=AT_ONCE).contains(&self.parabolas.len());
+        let mut apart = carry.take_if(|_| !is_one_pass);
+        if let Some(carry) = &mut apart {
+            carry.sums.copy_from_slice(out);
         }
-        let behind = |shift: usize| &next[first + start - shift..][..len];
-        let states = States { keep: behind(0), barred: &self.blocks.barred[start..][..len] };
-        let mut shift = 0;
-        let mut sale = |tier: usize| {
+        self.fill_rows(first, rows, start, out, carry);
+        if let Some(Carry { weight, sums }) = apart {
+            for (sum, &new) in sums.iter_mut().zip(&*out) {
+                *sum = weight.mul_add(*sum, new);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fill_rows(
+        &self,
+        first: usize,
+        rows: &Rows,
+        start: usize,
+        out: &mut [f64],
+        mut carry: Option<Carry>,
+    ) {
+        let Stage { lattice, demand, next, factor, .. } = self.stage;
+        let (end, tiers) = (start + out.len(), lattice.tiers());
+        let states =
+            States { table: &next[..first + end], barred: &self.blocks.barred[start..end] };
+        let (mut sales, mut held, mut sale) = ([0; AT_ONCE], 0, 0);
+        for tier in 0..=tiers {
             match rows.shifts.get(tier) {
-                Some(&within) => shift = within,
-                None if lattice.goods(first, tier) > 0 => shift = lattice.strides[tier],
+                Some(&within) => sale = within,
+                None if tier == tiers => sale = 0,
+                None if lattice.goods(first, tier) > 0 => sale = lattice.strides[tier],
                 None => {}
             }
-            (behind(shift.max(1)), shift == 0)
-        };
-        if self.parabolas.is_empty() {
-            out.iter_mut().zip(states.keep).for_each(|(out, x)| *out = factor * (x - next[0]));
-            for (tier, law) in demand.laws.iter().enumerate() {
-                add_curve(law, weight(self.stage, tier), states, sale(tier), out);
-            }
-            return;
-        }
-        let (mut sales, mut held) = ([sale(0); AT_ONCE], 1);
-        for tier in 1..=tiers {
-            let following = (tier < tiers).then(|| sale(tier));
-            // Only the first tier of a pass may lack its good.
-            if held == AT_ONCE || following.is_none_or(|(_, may_lack)| may_lack) {
-                match held {
-                    1 => self.add_parabolas::<1>(tier - 1, states, &sales, out),
-                    2 => self.add_parabolas::<2>(tier - 2, states, &sales, out),
-                    3 => self.add_parabolas::<3>(tier - 3, states, &sales, out),
-                    _ => self.add_parabolas::<AT_ONCE>(tier - AT_ONCE, states, &sales, out),
+            if self.parabolas.is_empty() {
+                if tier == 0 {
+                    let keep = states.behind(0);
+                    out.iter_mut().zip(keep).for_each(|(out, x)| *out = factor * (x - next[0]));
                 }
-                held = 0;
+                if let Some(law) = demand.laws.get(tier) {
+                    add_curve(law, weight(self.stage, tier), states, sale, out);
+                }
+                continue;
             }
-            sales[held] = following.unwrap_or(sales[0]);
+            // Only the first tier of a pass may lack its good.
+            if held == AT_ONCE || sale == 0 {
+                match std::mem::take(&mut held) {
+                    0 => {}
+                    1 => self.add_parabolas::<1>(tier - 1, states, &sales, out, carry.take()),
+                    2 => self.add_parabolas::<2>(tier - 2, states, &sales, out, carry.take()),
+                    3 => self.add_parabolas::<3>(tier - 3, states, &sales, out, carry.take()),
+                    _ => self.add_parabolas::<AT_ONCE>(
+                        tier - AT_ONCE,
+                        states,
+                        &sales,
+                        out,
+                        carry.take(),
+                    ),
+                }
+            }
+            sales[held] = sale;
             held += 1;
         }
     }
@@ -129,29 +182,40 @@ impl<'a> Lone<'a> {
         states: States,
         sales: &[Sale; AT_ONCE],
         out: &mut [f64],
+        carry: Option<Carry>,
     ) {
-        let (len, factor, empty) = (out.len(), self.stage.factor, self.stage.next[0]);
-        let (keep, barred) = (&states.keep[..len], &states.barred[..len]);
-        let sells: [&[f64]; N] = std::array::from_fn(|n| &sales[n].0[..len]);
-        let parabolas: [Parabola; N] = std::array::from_fn(|n| self.parabolas[tier + n]);
+        let (len, factor) = (out.len(), self.stage.factor);
+        let empty = factor * self.stage.next[0];
+        let (keep, barred) = (&states.behind(0)[..len], &states.barred[..len]);
+        let mut sells = [keep; N];
+        for n in 0..N {
+            sells[n] = &states.behind(sales[n].max(1))[..len];
+        }
+        let parabolas: [Parabola; N] = *self.parabolas[tier..].first_chunk().expect("one a tier");
         macro_rules! each_state {
-            ($afresh:literal, $may_lack:literal, $clips:literal) => {
+            ($afresh:literal, $may_lack:literal, $clips:literal $(, $sums:ident, $weight:ident)?) => {
                 for i in 0..len {
-                    let mut sum = if $afresh { factor * (keep[i] - empty) } else { out[i] };
+                    let mut sum = if $afresh { factor.mul_add(keep[i], -empty) } else { out[i] };
                     for n in 0..N {
-                        let Parabola { top, width, curvature } = parabolas[n];
-                        let room = top - (keep[i] - sells[n][i]);
-                        let room = if $may_lack && n == 0 { room - barred[i] } else { room };
+                        let Parabola { top, width, slope } = parabolas[n];
+                        let cost = keep[i] - sells[n][i];
+                        let cost = if $may_lack && n == 0 { cost + barred[i] } else { cost };
+                        let room = (-slope).mul_add(cost, top);
                         let room = if room > 0.0 { room } else { 0.0 };
                         let within = if !$clips || room < width { room } else { width };
                         let rise = if $clips { room.mul_add(2.0, -within) } else { room };
-                        sum = (curvature * within).mul_add(rise, sum);
+                        sum = within.mul_add(rise, sum);
                     }
+                    $($sums[i] = $weight.mul_add(out[i], sum);)?
                     out[i] = sum;
                 }
             };
         }
-        match (tier == 0, sales[0].1, self.clips) {
+        if let Some(Carry { weight, sums }) = carry {
+            let sums = &mut sums[..len];
+            return each_state!(true, true, false, sums, weight);
+        }
+        match (tier == 0, sales[0] == 0, self.clips) {
             (true, _, false) => each_state!(true, true, false),
             (true, _, true) => each_state!(true, true, true),
             (false, true, _) => each_state!(false, true, true),
@@ -167,8 +231,9 @@ fn weight(stage: Stage, tier: usize) -> f64 {
 }
 
 #[inline(always)]
-fn add_curve(law: &Law, weight: f64, states: States, (sell, may_lack): Sale, out: &mut [f64]) {
-    let (States { keep, barred }, len) = (states, out.len());
+fn add_curve(law: &Law, weight: f64, states: States, sale: Sale, out: &mut [f64]) {
+    let (keep, sell, barred) = (states.behind(0), states.behind(sale.max(1)), states.barred);
+    let (len, may_lack) = (out.len(), sale == 0);
     let (keep, sell, barred) = (&keep[..len], &sell[..len], &barred[..len]);
     let cost = |i: usize| keep[i] - sell[i] + if may_lack { barred[i] } else { 0.0 };
     let Some((gain, shift, scale)) = law.gain_curve() else {

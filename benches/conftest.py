@@ -1,11 +1,13 @@
 """Collects the benchmarks' figures, and prints them at the end of the run."""
 
+import itertools
 import os
 import platform
 
 import pytest
 
 from flexauction import _core
+from timing import fastest
 
 
 class Figures(list):
@@ -28,6 +30,23 @@ def best(benchmark):
     def run(call, rounds):
         result = benchmark.pedantic(call, rounds=rounds, warmup_rounds=int(rounds > 1))
         return result, benchmark.stats.stats.min
+
+    return run
+
+
+@pytest.fixture
+def race(benchmark):
+    """Gives a peer's result and best time, and then ours. They take turns, to share the noise."""
+
+    def run(theirs, ours, rounds, ours_a_round=1):
+        found, turns = [], itertools.cycle([True] + [False] * (ours_a_round - 1))
+
+        def peer():
+            if next(turns):
+                found.append(fastest(theirs, 1))
+
+        result = benchmark.pedantic(ours, setup=peer, rounds=rounds * ours_a_round)
+        return min(found, key=lambda pair: pair[1]), (result, benchmark.stats.stats.min)
 
     return run
 

@@ -5,7 +5,7 @@ import pytest
 
 import flexauction
 from peers import closed_form_loop, discrete_dp, maximum_over_sales
-from timing import fastest, load, seconds
+from timing import load, seconds
 
 
 def ratio(theirs, ours):
@@ -13,33 +13,44 @@ def ratio(theirs, ours):
 
 
 @pytest.mark.filterwarnings("ignore:infinite horizon")
-def test_exact_against_quantecon(best, figures):
+def test_exact_against_quantecon(race, figures):
     market = load("exact")
     program, stocks = discrete_dp.build(market)
     discrete_dp.solve(program, stocks, 1)
-    value, theirs = fastest(lambda: discrete_dp.solve(program, stocks, market.periods), 3)
-    mechanism, ours = best(lambda: flexauction.solve(market), 200)
+    (value, theirs), (mechanism, ours) = race(
+        lambda: discrete_dp.solve(program, stocks, market.periods),
+        lambda: flexauction.solve(market),
+        4,
+        50,
+    )
     assert mechanism.value == pytest.approx(value, rel=1e-12)
     figures.add("exact against QuantEcon", ratio(theirs, ours))
 
 
-def test_batch_against_numba(best, figures):
+def test_batch_against_numba(race, figures):
     market = load("batch")
     buyers, sums = maximum_over_sales.draw(market, 256, seed=0)
     maximum_over_sales.solve(market, buyers[:1], sums[:1])
-    value, theirs = fastest(lambda: maximum_over_sales.solve(market, buyers, sums), 3)
-    mechanism, ours = best(lambda: flexauction.solve(market, profiles=256), 30)
+    (value, theirs), (mechanism, ours) = race(
+        lambda: maximum_over_sales.solve(market, buyers, sums),
+        lambda: flexauction.solve(market, profiles=256),
+        4,
+        15,
+    )
     # Two samples, each with about this error.
     assert mechanism.value == pytest.approx(value, abs=2 * mechanism.error)
     figures.add("batch against parallel Numba", ratio(theirs, ours))
 
 
-def test_long_against_numba(best, figures):
+def test_long_against_numba(race, figures):
     market = load("long")
-    mechanism, ours = best(lambda: flexauction.solve(market), 3)
-    caps = mechanism._solved.solution.engine.recipe.caps
+    caps = flexauction.solve(market)._solved.solution.engine.recipe.caps
     closed_form_loop.solve(market, caps, 1)
-    value, theirs = fastest(lambda: closed_form_loop.solve(market, caps, market.periods), 2)
+    (value, theirs), (mechanism, ours) = race(
+        lambda: closed_form_loop.solve(market, caps, market.periods),
+        lambda: flexauction.solve(market),
+        8,
+    )
     assert mechanism.value == pytest.approx(value, abs=mechanism.error)
     assert mechanism.value == pytest.approx(1617.44, abs=mechanism.error)
     figures.add("long against a Numba loop", f"{ratio(theirs, ours)}, caps {caps}")
@@ -66,10 +77,11 @@ def loop_over_clear(mechanism, runs):
     return revenue
 
 
-def test_simulate_against_a_loop_over_clear(best, figures):
+def test_simulate_against_a_loop_over_clear(race, figures):
     mechanism, few, many = flexauction.solve(load("hotel")), 500, 50_000
-    revenue, theirs = fastest(lambda: loop_over_clear(mechanism, few), 20)
-    runs, ours = best(lambda: mechanism.simulate(many), 20)
+    (revenue, theirs), (runs, ours) = race(
+        lambda: loop_over_clear(mechanism, few), lambda: mechanism.simulate(many), 40
+    )
     assert runs.revenue.mean() == pytest.approx(revenue.mean(), abs=4 * revenue.std() / few**0.5)
     text = ratio(theirs * many / few, ours)
     figures.add("simulate against a loop over clear", f"{text} for {many:,} runs")

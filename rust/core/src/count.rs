@@ -72,33 +72,64 @@ impl Pmf {
 
 /// Draws counts by inverting their distribution function.
 #[derive(Clone, Debug, Default)]
-pub struct Sampler(Pmf);
+pub struct Sampler {
+    /// Its chances are cumulative, and end with one that no draw reaches.
+    sums: Pmf,
+    /// For equal cells of quantiles, the sums at or below the cell's start.
+    guide: Vec<u32>,
+}
 
 impl Sampler {
     /// Prepares to draw from `count`, reusing this sampler's memory.
     pub fn set(&mut self, count: &Count) {
-        count.thinned(1.0, &mut self.0);
-        let mut sum = 0.0;
-        for chance in &mut self.0.chances {
+        count.thinned(1.0, &mut self.sums);
+        self.accumulate();
+    }
+
+    /// Prepares to draw an index of `chances`.
+    pub fn set_chances(&mut self, chances: &[f64]) {
+        let last = chances.iter().rposition(|&chance| chance > 0.0).unwrap_or(0);
+        self.sums.first = 0;
+        self.sums.chances.clear();
+        self.sums.chances.extend_from_slice(&chances[..=last]);
+        self.accumulate();
+    }
+
+    fn accumulate(&mut self) {
+        let (sums, mut sum) = (&mut self.sums.chances, 0.0);
+        for chance in sums.iter_mut() {
             sum += *chance;
             *chance = sum;
         }
         // Uniform draws are multiples of this step, so the counts cut here cannot come up.
-        let reachable = self.0.chances.partition_point(|&sum| sum < 1.0 - f64::EPSILON);
-        self.0.chances.truncate(reachable.min(self.0.chances.len() - 1));
+        let reachable = sums.partition_point(|&sum| sum < 1.0 - f64::EPSILON);
+        sums.truncate(reachable.min(sums.len() - 1));
+        let (cells, mut below) = ((8 * sums.len()).next_power_of_two().min(256), 0);
+        sums.push(f64::INFINITY);
+        self.guide.clear();
+        self.guide.extend((0..cells).map(|cell| {
+            while sums[below] * cells as f64 <= cell as f64 {
+                below += 1;
+            }
+            below as u32
+        }));
     }
 
     /// The count at the quantile `uniform`.
     #[inline]
     pub fn draw(&self, uniform: f64) -> usize {
-        self.0.first + rank(&self.0.chances, uniform)
+        let (sums, cells) = (&self.sums.chances, self.guide.len());
+        if let [low, high, _] = sums[..] {
+            return self.sums.first + usize::from(low <= uniform) + usize::from(high <= uniform);
+        }
+        let cell = ((uniform * cells as i32 as f64) as i32 as usize).min(cells - 1);
+        let mut below = self.guide[cell] as usize;
+        below += usize::from(sums[below] <= uniform);
+        if sums[below] <= uniform {
+            below += sums[below..].partition_point(|&sum| sum <= uniform);
+        }
+        self.sums.first + below
     }
-}
-
-/// How many of the rising `sums` are at most `x`.
-#[inline]
-pub fn rank(sums: &[f64], x: f64) -> usize {
-    sums.partition_point(|&sum| sum <= x)
 }
 
 impl Count {

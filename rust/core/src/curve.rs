@@ -11,42 +11,75 @@ pub struct Curve<'a> {
     pub knots: &'a [f64],
     rows: &'a [f64],
     terms: usize,
-    guide: Option<&'a Guide>,
 }
 
-/// Finds a piece without a search: it lists them by the leading bits of a positive argument.
+/// A smooth curve laid out for random arguments: their leading bits give the piece, with no search.
 #[derive(Clone, Debug)]
 pub struct Guide {
     first_cell: u64,
-    pieces: [u16; Self::CELLS],
+    /// The piece at the start of each cell, or none if the cell meets more than two.
+    cells: [u16; Self::CELLS],
+    pieces: Vec<Piece>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Piece {
+    start: f64,
+    end: f64,
+    row: [f64; 9],
 }
 
 impl Guide {
-    /// 32 cells to an octave, for the 32 octaves below the last knot.
-    const CELLS: usize = 1024;
-    const SHIFT: u32 = 47;
+    /// 64 cells to an octave, for the 32 octaves below the last knot.
+    const CELLS: usize = 2048;
+    const SHIFT: u32 = 46;
 
-    /// The guide of a curve that has enough pieces to gain by one.
-    pub fn new(curve: Curve) -> Option<Self> {
-        let last = *curve.knots.last()?;
-        if !(16..1 << 16).contains(&curve.knots.len()) || last <= 0.0 {
+    /// The guide of a curve that has enough pieces to gain by one. Below the first knot it gives
+    /// `below`, or else the first value.
+    pub fn new(curve: Curve, below: Option<f64>) -> Option<Self> {
+        let (knots, last) = (curve.knots, *curve.knots.last()?);
+        if curve.terms != 8 || !(16..1 << 12).contains(&knots.len()) || last <= 0.0 {
             return None;
         }
+        let knot = |piece: usize| knots.get(piece).copied().unwrap_or(f64::INFINITY);
         let first_cell = (last.to_bits() >> Self::SHIFT).saturating_sub(Self::CELLS as u64 - 1);
-        let mut piece = 0;
-        let pieces = std::array::from_fn(|cell| {
-            let start = f64::from_bits((first_cell + cell as u64) << Self::SHIFT);
-            piece += curve.knots[piece + 1..].iter().take_while(|&&knot| knot <= start).count();
-            piece as u16
+        let edge = |cell: usize| f64::from_bits((first_cell + cell as u64) << Self::SHIFT);
+        let mut passed = 0;
+        let cells = std::array::from_fn(|cell| {
+            passed += knots[passed..].iter().take_while(|&&knot| knot <= edge(cell)).count();
+            if knot(passed + 1) >= edge(cell + 1) { passed as u16 } else { u16::MAX }
         });
-        Some(Self { first_cell, pieces })
+        let piece =
+            |n| Some(Piece { start: knot(n), end: knot(n + 1), row: *curve.row(n).first_chunk()? });
+        let mut first = Piece { start: 0.0, end: knots[0], row: [0.0; 9] };
+        first.row[1] = below.unwrap_or(curve.row(0)[1]);
+        let pieces = [Some(first)].into_iter().chain((0..knots.len()).map(piece));
+        Some(Self { first_cell, cells, pieces: pieces.collect::<Option<_>>()? })
     }
 
+    /// The curve's value at `x`, if the guide covers it. `FUSED` is slow outside `Isa::run`.
     #[inline(always)]
-    fn piece(&self, x: f64) -> Option<usize> {
+    pub fn at<const FUSED: bool>(&self, x: f64) -> Option<f64> {
         let cell = (x.to_bits() >> Self::SHIFT).wrapping_sub(self.first_cell);
-        self.pieces.get(cell as usize).map(|&piece| piece.into())
+        let guess = usize::from(*self.cells.get(cell as usize)?);
+        let Piece { start, row, .. } =
+            self.pieces.get(guess + usize::from(x >= self.pieces.get(guess)?.end))?;
+        Some(estrin::<FUSED>(row, (x - start) * row[0]))
     }
+}
+
+/// A row of eight terms at `u`. Estrin's scheme halves the chain of dependent operations.
+#[inline(always)]
+fn estrin<const FUSED: bool>(&[_, c0, c1, c2, c3, c4, c5, c6, c7]: &[f64; 9], u: f64) -> f64 {
+    let square = u * u;
+    let low = line::<FUSED>(line::<FUSED>(c0, c1, u), line::<FUSED>(c2, c3, u), square);
+    let high = line::<FUSED>(line::<FUSED>(c4, c5, u), line::<FUSED>(c6, c7, u), square);
+    line::<FUSED>(low, high * square, square)
+}
+
+#[inline(always)]
+fn line<const FUSED: bool>(start: f64, slope: f64, x: f64) -> f64 {
+    if FUSED { slope.mul_add(x, start) } else { start + slope * x }
 }
 
 impl<'a> Curve<'a> {
@@ -54,13 +87,7 @@ impl<'a> Curve<'a> {
     #[inline]
     pub fn new(data: &'a [f64], pieces: usize, terms: usize) -> Self {
         let (knots, rest) = data.split_at(pieces);
-        Self { knots, rows: &rest[..pieces * (terms + 1)], terms, guide: None }
-    }
-
-    /// The same curve, with its own `guide`.
-    #[inline]
-    pub fn guided(self, guide: Option<&'a Guide>) -> Self {
-        Self { guide, ..self }
+        Self { knots, rows: &rest[..pieces * (terms + 1)], terms }
     }
 
     /// Coefficients in each piece: 1 for a step function.
@@ -77,20 +104,12 @@ impl<'a> Curve<'a> {
     /// The piece that holds `x`; none below the first knot.
     #[inline(always)]
     pub fn piece(&self, x: f64) -> Option<usize> {
-        self.last_piece(x, |knot| knot <= x)
+        self.last_piece(|knot| knot <= x)
     }
 
-    /// The last piece whose knot is `passed`, which those up to about `x` are.
+    /// The last piece whose knot is `passed`.
     #[inline(always)]
-    pub fn last_piece(&self, x: f64, passed: impl Fn(f64) -> bool) -> Option<usize> {
-        if let Some(guess) = self.guide.and_then(|guide| guide.piece(x))
-            && let Some(knots @ &[_, second, _]) = self.knots.get(guess..guess + 3)
-        {
-            let step = usize::from(passed(second));
-            if passed(knots[step]) && !passed(knots[step + 1]) {
-                return Some(guess + step);
-            }
-        }
+    pub fn last_piece(&self, passed: impl Fn(f64) -> bool) -> Option<usize> {
         self.knots.partition_point(|&knot| passed(knot)).checked_sub(1)
     }
 
@@ -100,12 +119,8 @@ impl<'a> Curve<'a> {
         let row = self.row(piece);
         let past = x - self.knots[piece];
         let u = if past > 0.0 { past } else { 0.0 } * row[0];
-        if let &[_, c0, c1, c2, c3, c4, c5, c6, c7] = row {
-            // Estrin's scheme halves the chain of dependent operations.
-            let square = u * u;
-            let low = (c0 + c1 * u) + (c2 + c3 * u) * square;
-            let high = (c4 + c5 * u) + (c6 + c7 * u) * square;
-            return low + high * square * square;
+        if let Ok(row) = row.try_into() {
+            return estrin::<false>(row, u);
         }
         row[1..self.terms].iter().rev().fold(row[self.terms], |sum, &c| sum * u + c)
     }

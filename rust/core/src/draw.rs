@@ -1,7 +1,8 @@
 //! Random supply and buyers. A run's draws depend on the seed, the run and the period alone, so
 //! every policy simulated with one seed meets the same market.
 
-use crate::count::{Sampler, rank};
+use crate::count::Sampler;
+use crate::kernel::Isa;
 use crate::model::{Demand, Model};
 use crate::policy::Bid;
 use crate::random::Stream;
@@ -14,7 +15,7 @@ pub struct Draws<'a> {
     period: usize,
     /// The buyers of the current period.
     pub demand: Demand<'a>,
-    share_sums: Vec<f64>,
+    tiers: Sampler,
     arrivals: Sampler,
     /// Tiers that ever get supply, each with its sampler.
     supply: Vec<(usize, Sampler)>,
@@ -49,7 +50,7 @@ impl<'a> Draws<'a> {
             seed: Stream::new(seed),
             period: 0,
             demand: model.demand(period),
-            share_sums: Vec::new(),
+            tiers: Sampler::default(),
             arrivals: Sampler::default(),
             supply: supply.collect(),
         };
@@ -71,12 +72,7 @@ impl<'a> Draws<'a> {
         }
         self.period = period;
         model.refill(period, &mut self.demand);
-        let last = self.demand.shares.iter().rposition(|&share| share > 0.0).unwrap_or(0);
-        self.share_sums.clear();
-        self.share_sums.extend(self.demand.shares[..last].iter().scan(0.0, |sum, share| {
-            *sum += share;
-            Some(*sum)
-        }));
+        self.tiers.set_chances(&self.demand.shares);
     }
 
     /// The random numbers of one run in the current period.
@@ -106,7 +102,7 @@ impl<'a> Draws<'a> {
     fn append(&self, stream: &mut Stream, count: usize, bids: &mut Vec<Bid>) {
         bids.extend((0..count).map(|_| {
             let bits = stream.bits();
-            let tier = rank(&self.share_sums, f64::from((bits >> 32) as u32) / 4_294_967_296.0);
+            let tier = self.tiers.draw(f64::from((bits >> 32) as u32) / 4_294_967_296.0);
             Bid { value: stream.uniform(), score: 0.0, tier, luck: bits as u32 }
         }));
     }
@@ -115,8 +111,17 @@ impl<'a> Draws<'a> {
     #[inline]
     fn appraise(&self, bids: &mut [Bid]) {
         let laws = &self.demand.laws;
-        bids.iter_mut().for_each(|bid| bid.value = laws[bid.tier].quantile(bid.value));
-        bids.iter_mut().for_each(|bid| bid.score = laws[bid.tier].score(bid.value));
+        Isa::chosen().run(
+            #[inline(always)]
+            || {
+                for bid in bids.iter_mut() {
+                    bid.value = laws[bid.tier].drawn_quantile(bid.value);
+                }
+                for bid in bids.iter_mut() {
+                    bid.score = laws[bid.tier].drawn_score(bid.value);
+                }
+            },
+        );
     }
 
     /// As [`Draws::period`] for consecutive runs, whose `stocks` lie end to end. Taking each step

@@ -42,7 +42,7 @@ pub struct Shapes {
 
 /// The curves that each simulated buyer meets.
 const DRAWN: [Role; 3] = [Role::Quantile, Role::Score, Role::Price];
-const MOST_GUIDED: usize = 1024;
+const MOST_GUIDED: usize = 128;
 
 impl Shapes {
     /// Shapes with these curves.
@@ -50,9 +50,11 @@ impl Shapes {
         Self { data, curves, guides: Vec::new() }
     }
 
-    /// Speeds up the search for pieces, and changes no result. The curves must be valid.
+    /// Speeds up draws. The curves must be valid.
     pub fn add_guides(&mut self) {
-        let guides = |shape| DRAWN.map(|role| Guide::new(self.curve(shape, role)).map(Box::new));
+        let below = |role| (role == Role::Score).then_some(f64::NEG_INFINITY);
+        let guide = |shape, role| Guide::new(self.curve(shape, role), below(role)).map(Box::new);
+        let guides = |shape| DRAWN.map(|role| guide(shape, role));
         self.guides = (0..MOST_GUIDED.min(self.curves.len() / ROLES)).map(guides).collect();
     }
 
@@ -129,10 +131,11 @@ fn finite_or(found: f64, given: f64) -> f64 {
 pub struct Law<'a> {
     shapes: &'a Shapes,
     shape: usize,
-    /// The shape's curves for the roles in [`DRAWN`].
-    drawn: [Curve<'a>; 3],
+    /// For the roles in [`DRAWN`].
+    guides: [Option<&'a Guide>; 3],
     shift: f64,
     scale: f64,
+    inverse: f64,
     weights: Option<[f64; BLEND]>,
     /// For welfare, the least bid that can win; scores are then the bids themselves.
     floor: Option<f64>,
@@ -143,19 +146,20 @@ impl<'a> Law<'a> {
     #[inline]
     pub fn new(shapes: &'a Shapes, placement: &Placement, floor: Option<f64>) -> Self {
         let &Placement { shape, shift, scale, blend } = placement;
-        let drawn = std::array::from_fn(|n| {
-            let guide = shapes.guides.get(shape).and_then(|guides| guides[n].as_deref());
-            shapes.curve(shape, DRAWN[n]).guided(guide)
-        });
-        Self { shapes, shape, drawn, shift, scale, weights: blend.map(lagrange_weights), floor }
+        let guides = shapes.guides.get(shape).filter(|_| blend.is_none());
+        let mut guides = guides.map_or([None; 3], |all| all.each_ref().map(Option::as_deref));
+        if floor.is_some() {
+            guides[1..].fill(None);
+        }
+        let weights = blend.map(lagrange_weights);
+        Self { shapes, shape, guides, shift, scale, inverse: 1.0 / scale, weights, floor }
     }
 
     #[inline(always)]
     fn mix(&self, role: Role, evaluate: impl Fn(&Curve<'a>) -> f64) -> f64 {
-        match (&self.weights, DRAWN.iter().position(|&drawn| drawn == role)) {
-            (None, Some(n)) => evaluate(&self.drawn[n]),
-            (None, None) => evaluate(&self.shapes.curve(self.shape, role)),
-            (Some(weights), _) => self.blend(weights, role, &evaluate),
+        match &self.weights {
+            None => evaluate(&self.shapes.curve(self.shape, role)),
+            Some(weights) => self.blend(weights, role, &evaluate),
         }
     }
 
@@ -167,7 +171,7 @@ impl<'a> Law<'a> {
 
     #[inline]
     fn inward(&self, x: f64) -> f64 {
-        (x - self.shift) / self.scale
+        (x - self.shift) * self.inverse
     }
 
     #[inline]
@@ -178,20 +182,37 @@ impl<'a> Law<'a> {
     /// The value that a share `chance` of buyers exceed.
     #[inline(always)]
     pub fn quantile(&self, chance: f64) -> f64 {
-        if self.drawn[0].knots.is_empty() {
-            return self.borrowed_quantile(chance);
-        }
-        self.outward(self.mix(
-            Role::Quantile,
-            #[inline(always)]
-            |curve| curve.at(chance),
-        ))
+        self.guided::<false>(0, chance).unwrap_or_else(|| self.searched_quantile(chance))
     }
 
-    #[inline(never)]
-    fn borrowed_quantile(&self, chance: f64) -> f64 {
-        let lender = self.shapes.lender(self.shape).expect("a shape with no quantile borrows one");
-        Self::new(self.shapes, &lender, None).quantile(chance)
+    fn searched_quantile(&self, chance: f64) -> f64 {
+        match self.shapes.lender(self.shape) {
+            None => self.outward(self.mix(Role::Quantile, |curve| curve.at(chance))),
+            Some(lender) => Self::new(self.shapes, &lender, None).quantile(chance),
+        }
+    }
+
+    #[inline(always)]
+    fn guided<const FUSED: bool>(&self, drawn: usize, x: f64) -> Option<f64> {
+        Some(self.outward(self.guides[drawn]?.at::<FUSED>(x)?))
+    }
+
+    /// [`Law::quantile`] inside `Isa::run`.
+    #[inline(always)]
+    pub fn drawn_quantile(&self, chance: f64) -> f64 {
+        self.guided::<true>(0, chance).unwrap_or_else(|| self.searched_quantile(chance))
+    }
+
+    /// [`Law::score`] inside `Isa::run`, for a random value: one never within rounding of a knot.
+    #[inline(always)]
+    pub fn drawn_score(&self, value: f64) -> f64 {
+        self.guided::<true>(1, self.inward(value)).unwrap_or_else(|| self.score(value))
+    }
+
+    /// [`Law::price`] for a random cost, in a market without ties.
+    #[inline(always)]
+    pub fn drawn_price(&self, cost: f64) -> f64 {
+        self.guided::<false>(2, self.inward(cost)).unwrap_or_else(|| self.price(cost))
     }
 
     /// The atoms, or the edges of the bins; none if the values are smooth.
@@ -202,7 +223,7 @@ impl<'a> Law<'a> {
     }
 
     /// The score of a bid; minus infinity for one too low to win at any cost.
-    #[inline(always)]
+    #[inline]
     pub fn score(&self, bid: f64) -> f64 {
         if let Some(floor) = self.floor {
             return if bid >= floor { bid } else { f64::NEG_INFINITY };
@@ -210,8 +231,8 @@ impl<'a> Law<'a> {
         if self.weights.is_some() {
             return self.invert_price(bid);
         }
-        let ([_, curve, _], inner) = (&self.drawn, self.inward(bid));
-        match curve.last_piece(inner, |knot| self.outward(knot) <= bid) {
+        let (curve, inner) = (self.shapes.curve(self.shape, Role::Score), self.inward(bid));
+        match curve.last_piece(|knot| self.outward(knot) <= bid) {
             Some(piece) => finite_or(self.outward(curve.on(piece, inner)), bid),
             None => f64::NEG_INFINITY,
         }
@@ -263,7 +284,7 @@ impl<'a> Law<'a> {
         let price = self.mix(
             Role::Price,
             #[inline(always)]
-            |curve| match curve.last_piece(self.inward(cost), |knot| loses(self.outward(knot))) {
+            |curve| match curve.last_piece(|knot| loses(self.outward(knot))) {
                 Some(piece) => curve.on(piece, self.inward(cost)),
                 None => curve.row(0)[1],
             },
@@ -283,7 +304,7 @@ impl<'a> Law<'a> {
     pub fn tail(&self, cost: f64) -> f64 {
         let inner = self.inward(cost);
         let chance = self.mix(Role::Tail, |curve| {
-            match curve.last_piece(inner, |knot| self.outward(knot) <= cost) {
+            match curve.last_piece(|knot| self.outward(knot) <= cost) {
                 Some(piece) => curve.on(piece, inner),
                 None => 1.0,
             }

@@ -201,9 +201,13 @@ impl Block<'_> {
     }
 }
 
-/// Two native conversions, where `as u128` would call a library routine.
+/// Native conversions, where `as u128` would call a library routine.
 #[inline]
 fn fixed_point(payment: f64) -> u128 {
+    let units = (payment * (1u64 << PAYMENT_BITS) as f64) as i64;
+    if units < i64::MAX {
+        return units as u128;
+    }
     let whole = payment as i64;
     let fraction = ((payment - whole as f64) * (1u64 << PAYMENT_BITS) as f64) as i64;
     ((whole as u128) << PAYMENT_BITS).wrapping_add(fraction as u128)

@@ -54,7 +54,7 @@ impl Meter for Plain {
     #[inline(always)]
     fn price(&self, law: &Law, _: &Bid, threshold: f64) -> (f64, f64) {
         let cost = threshold.greater(0.0);
-        (law.price(cost), cost)
+        (law.drawn_price(cost), cost)
     }
 }
 

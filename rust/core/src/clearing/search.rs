@@ -75,12 +75,14 @@ impl<K: Key> Search<K> {
     /// Sorts the bids that might win into tiers, and returns whether there are any.
     #[inline]
     pub fn gather(&mut self, meter: &impl Meter<Key = K>, bids: &[Bid]) -> bool {
+        let least = K::LEAST;
         self.bidders.clear();
+        self.bidders.reserve(bids.len());
         for (position, bid) in bids.iter().enumerate() {
-            let (tier, key, least) = (bid.tier, meter.bid(bid), K::LEAST);
-            if key > K::default() {
-                self.bidders.push(Bidder { tier, key, last: least, first_loser: least, position });
-            }
+            let (tier, key, kept) = (bid.tier, meter.bid(bid), self.bidders.len());
+            // Dropping a loser afterwards takes no branch.
+            self.bidders.push(Bidder { tier, key, last: least, first_loser: least, position });
+            self.bidders.truncate(kept + usize::from(key > K::default()));
         }
         let is_before = |a: &Bidder<K>, b: &Bidder<K>| {
             (a.tier < b.tier) | ((a.tier == b.tier) & (a.key > b.key))

@@ -3,11 +3,12 @@
 import itertools
 import os
 import platform
+from statistics import median
 
 import pytest
 
 from flexauction import _core
-from timing import fastest
+from timing import fastest, seconds
 
 
 class Figures(list):
@@ -36,9 +37,12 @@ def best(benchmark):
 
 @pytest.fixture
 def race(benchmark):
-    """Gives a peer's result and best time, and then ours. They take turns, to share the noise."""
+    """Gives a peer's result, ours, and how many times faster ours came. They take turns.
 
-    def run(theirs, ours, rounds, ours_a_round=1):
+    `scale` multiplies the peer's time, where it does that much less work.
+    """
+
+    def run(theirs, ours, rounds, ours_a_round=1, scale=1):
         found, turns = [], itertools.cycle([True] + [False] * (ours_a_round - 1))
 
         def peer():
@@ -46,7 +50,11 @@ def race(benchmark):
                 found.append(fastest(theirs, 1))
 
         result = benchmark.pedantic(ours, setup=peer, rounds=rounds * ours_a_round)
-        return min(found, key=lambda pair: pair[1]), (result, benchmark.stats.stats.min)
+        times, stats = [scale * time for _, time in found], benchmark.stats.stats
+        least = (
+            f"{min(times) / stats.min:.3g}x ({seconds(stats.min)} against {seconds(min(times))})"
+        )
+        return found[0][0], result, f"{least}; by medians {median(times) / stats.median:.3g}x"
 
     return run
 

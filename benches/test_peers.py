@@ -5,11 +5,7 @@ import pytest
 
 import flexauction
 from peers import closed_form_loop, discrete_dp, maximum_over_sales
-from timing import load, seconds
-
-
-def ratio(theirs, ours):
-    return f"{theirs / ours:.3g}x ({seconds(ours)} against {seconds(theirs)})"
+from timing import load
 
 
 @pytest.mark.filterwarnings("ignore:infinite horizon")
@@ -17,21 +13,21 @@ def test_exact_against_quantecon(race, figures):
     market = load("exact")
     program, stocks = discrete_dp.build(market)
     discrete_dp.solve(program, stocks, 1)
-    (value, theirs), (mechanism, ours) = race(
+    value, mechanism, ratio = race(
         lambda: discrete_dp.solve(program, stocks, market.periods),
         lambda: flexauction.solve(market),
         4,
         50,
     )
     assert mechanism.value == pytest.approx(value, rel=1e-12)
-    figures.add("exact against QuantEcon", ratio(theirs, ours))
+    figures.add("exact against QuantEcon", ratio)
 
 
 def test_batch_against_numba(race, figures):
     market = load("batch")
     buyers, sums = maximum_over_sales.draw(market, 256, seed=0)
     maximum_over_sales.solve(market, buyers[:1], sums[:1])
-    (value, theirs), (mechanism, ours) = race(
+    value, mechanism, ratio = race(
         lambda: maximum_over_sales.solve(market, buyers, sums),
         lambda: flexauction.solve(market, profiles=256),
         4,
@@ -39,21 +35,21 @@ def test_batch_against_numba(race, figures):
     )
     # Two samples, each with about this error.
     assert mechanism.value == pytest.approx(value, abs=2 * mechanism.error)
-    figures.add("batch against parallel Numba", ratio(theirs, ours))
+    figures.add("batch against parallel Numba", ratio)
 
 
 def test_long_against_numba(race, figures):
     market = load("long")
     caps = flexauction.solve(market)._solved.solution.engine.recipe.caps
     closed_form_loop.solve(market, caps, 1)
-    (value, theirs), (mechanism, ours) = race(
+    value, mechanism, ratio = race(
         lambda: closed_form_loop.solve(market, caps, market.periods),
         lambda: flexauction.solve(market),
         8,
     )
     assert mechanism.value == pytest.approx(value, abs=mechanism.error)
     assert mechanism.value == pytest.approx(1617.44, abs=mechanism.error)
-    figures.add("long against a Numba loop", f"{ratio(theirs, ours)}, caps {caps}")
+    figures.add("long against a Numba loop", f"{ratio}, caps {caps}")
 
 
 def loop_over_clear(mechanism, runs):
@@ -78,10 +74,12 @@ def loop_over_clear(mechanism, runs):
 
 
 def test_simulate_against_a_loop_over_clear(race, figures):
-    mechanism, few, many = flexauction.solve(load("hotel")), 500, 50_000
-    (revenue, theirs), (runs, ours) = race(
-        lambda: loop_over_clear(mechanism, few), lambda: mechanism.simulate(many), 40
+    mechanism, few, many = flexauction.solve(load("hotel")), 200, 20_000
+    revenue, runs, ratio = race(
+        lambda: loop_over_clear(mechanism, few),
+        lambda: mechanism.simulate(many),
+        100,
+        scale=many / few,
     )
     assert runs.revenue.mean() == pytest.approx(revenue.mean(), abs=4 * revenue.std() / few**0.5)
-    text = ratio(theirs * many / few, ours)
-    figures.add("simulate against a loop over clear", f"{text} for {many:,} runs")
+    figures.add("simulate against a loop over clear", f"{ratio}, for {many:,} runs")

@@ -171,7 +171,7 @@ impl<'a> Law<'a> {
 
     #[inline]
     fn inward(&self, x: f64) -> f64 {
-        (x - self.shift) * self.inverse
+        (x - self.shift) / self.scale
     }
 
     #[inline]
@@ -206,13 +206,15 @@ impl<'a> Law<'a> {
     /// [`Law::score`] inside `Isa::run`, for a random value: one never within rounding of a knot.
     #[inline(always)]
     pub fn drawn_score(&self, value: f64) -> f64 {
-        self.guided::<true>(1, self.inward(value)).unwrap_or_else(|| self.score(value))
+        self.guided::<true>(1, (value - self.shift) * self.inverse)
+            .unwrap_or_else(|| self.score(value))
     }
 
     /// [`Law::price`] for a random cost, in a market without ties.
     #[inline(always)]
     pub fn drawn_price(&self, cost: f64) -> f64 {
-        self.guided::<false>(2, self.inward(cost)).unwrap_or_else(|| self.price(cost))
+        self.guided::<false>(2, (cost - self.shift) * self.inverse)
+            .unwrap_or_else(|| self.price(cost))
     }
 
     /// The atoms, or the edges of the bins; none if the values are smooth.

@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 RUST := Cargo.toml Cargo.lock $(shell find rust -type f)
+# Libraries are compiled as they are first imported, which is quicker than at installation.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench dist clean
 

@@ -1,4 +1,4 @@
-"""`auto` and `check` under supply that comes in bursts, where the first guess of the caps is low."""
+"""`auto` and `check` under supply in bursts, where the first guess of the caps is low."""
 
 import pytest
 

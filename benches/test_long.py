@@ -74,6 +74,6 @@ def test_growing_the_caps(figures):
             lambda: flexauction.solve(market),
             lambda: recipe.start(solved.model).advance(float("inf"), _machine.cores()),
         ],
-        3,
+        10,
     )
     figures.add("long: growing the caps", f"{whole / last - 1:.0%} of the last pass")

@@ -73,6 +73,7 @@ def draw(curves, path):
     figure.savefig(path, dpi=100)
 
 
+@pytest.mark.filterwarnings("ignore:using the pooled")
 @pytest.mark.parametrize("name", ["exact", "batch", "hotel", "wide", "long", "ladder"])
 def test_check_predicts(name, figures):
     path = MARKETS / f"{name}.toml"

@@ -25,8 +25,8 @@ _MOST_DEPTH = 1000
 # Seconds for one state: swept in integers or floats, passed over for supply, or in a closed form.
 _INTEGER_SWEEP = 0.06e-9
 _FLOAT_SWEEP = 0.25e-9
-_SUPPLY_PASS = 0.5e-9
-_LONE_UNIFORM = 0.4e-9
+_SUPPLY_PASS = 0.2e-9
+_LONE_UNIFORM = 0.2e-9
 _LONE_CURVED = 8e-9
 _ORDER_PASS = 3e-9
 _RANK_STEP = 25e-9
@@ -35,7 +35,7 @@ _STORE = 5e-9
 _DRAW = 120e-9
 _NODE = 30e-9
 _PERIOD = 0.4e-6
-_SLOWDOWN = {"avx512": 1.0, "avx2": 1.4, "neon": 2.0, "scalar": 4.0}
+_SLOWDOWN = {"avx512": 1.0, "avx2": 1.8, "neon": 2.5, "scalar": 5.0}
 
 
 class Stream(NamedTuple):
@@ -157,13 +157,13 @@ class Costs:
         cores = 1 if is_serial else min(threads, _machine.cores()) ** 0.85
         return float(seconds * _SLOWDOWN[_core.simd()] / cores)
 
-    def memory(self, recipe: Recipe, computed: float = 1.0) -> int:
-        """The most bytes that a pass, and then its mechanism, hold, with that share computed."""
+    def memory(self, recipe: Recipe, computed: float = 1.0, *, in_use: bool = True) -> int:
+        """The most bytes that a pass holds with that share computed, or its mechanism `in_use`."""
         strides = recipe.strides
         tables = math.ceil(computed * self.periods / strides[0]) + 4 + 2 * bool(self.supply)
-        tables += sum(above // below for above, below in itertools.pairwise(strides))
-        if len(strides) > 1 and 3 * self.model.cycle <= self.periods:
-            tables += strides[-2]
+        if in_use and len(strides) > 1:
+            tables += sum(above // below for above, below in itertools.pairwise(strides))
+            tables += strides[-2] * (3 * self.model.cycle <= self.periods)
         buyers = 0.0
         if isinstance(recipe.method, Sample):
             tables += 2

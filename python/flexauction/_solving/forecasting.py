@@ -48,8 +48,8 @@ def forecast_tables(
         refinement.solve(Runner(scored, dataclasses.replace(settings, executor=None)))
         seconds = spent + pending * computed(refinement.goal().states)
     except _TooCostlyError:
-        seconds = spent + refinement.seconds() * computed(refinement.goal().states)
+        seconds = max(spent, refinement.seconds() * computed(refinement.goal().states))
     goal, solves = refinement.goal(), 1 if scored.observed is None else 2
     seconds = _SETUP_SECONDS + solves * costs.wall_seconds(seconds, goal.caps, settings.threads)
-    memory = costs.memory(goal, computed(goal.states))
+    memory = costs.memory(goal, computed(goal.states), in_use=False)
     return Forecast(refinement.method, seconds, memory, goal.states)

@@ -30,6 +30,8 @@ _PILOT_PROFILES = 8
 _MOST_CELLS = 4096
 # The error of a Sobol sample falls about as this power of its size.
 _SOBOL_RATE = 0.75
+# The last sample is typically this many times the first.
+_TYPICAL_GROWTH = 10
 # A repeating market's samples repeat too, but no sooner than this, so that errors average out.
 _LEAST_REPEAT = 512
 
@@ -56,6 +58,7 @@ class Refinement:
         self._size = self._first_size()
         self._patience = _ROUNDING / 10
         self._shortfall: str | None = None
+        self._is_measured = False
         self.cap_loss = 0.0
         self.latest: tuple[Recipe, Result] | None = None
         self.before_pass: Callable[[Recipe], None] = lambda recipe: None
@@ -76,13 +79,16 @@ class Refinement:
         self._cut = 1e-16 if opening.is_quick and not self._is_gridded else self._tol / 20
 
     def _first_size(self) -> int:
-        """The profiles or cells that typical markets need."""
+        """The cells that typical markets need, or enough profiles to show how many are needed."""
         if self._is_gridded:
             return min(_MOST_CELLS, math.ceil(math.sqrt(0.2 / self._tol)) + 1)
         if not self._is_sampled:
             return 1
+        return self._profiles(1)
+
+    def _profiles(self, factor: float) -> int:
         buyers = max(1.0, self._costs.contenders * min(self._costs.periods, _LEAST_REPEAT))
-        wanted = (0.2 / (math.sqrt(buyers) * self._tol)) ** (1 / _SOBOL_RATE)
+        wanted = factor * (0.2 / (math.sqrt(buyers) * self._tol)) ** (1 / _SOBOL_RATE)
         return self._settings.profiles or _power_of_two(
             min(max(wanted, _LEAST_PROFILES), MAX_PROFILES)
         )
@@ -127,6 +133,8 @@ class Refinement:
     def seconds(self) -> float:
         """The expected time of the whole solve, if the market does not settle."""
         goal = self.goal()
+        if self._is_sampled and not self._is_measured:
+            goal = dataclasses.replace(goal, method=self._method(self._profiles(_TYPICAL_GROWTH)))
         passes = 2.0 if self._is_gridded else 1.2 if self._is_sampled else 1.0
         return (passes + 0.3 * bool(self._ladder)) * self._costs.seconds(goal.caps, goal.method)
 
@@ -216,6 +224,7 @@ class Refinement:
                 self._size //= 2
         while True:
             value, reducible, rest = self._estimate(runner, probes)
+            self._is_measured = True
             rest += self.cap_loss + scored.cut_error + _ROUNDING * value
             target = max(self._tol * value - rest, rest / 4)
             if reducible <= target or fixed_size:

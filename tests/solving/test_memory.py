@@ -40,3 +40,17 @@ def test_solving_saving_loading_clearing_and_simulating(options, tmp_path):
     command = [sys.executable, "-c", PROGRAM, json.dumps([BUDGET, options])]
     taken = int(subprocess.check_output(command, cwd=tmp_path, timeout=DEADLINE))
     assert BUDGET / 10 < taken <= BUDGET
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_finished_passes_give_their_memory_back():
+    tables = 1500 * 150**2 * 8
+    program = PROGRAM.partition("def use")[0] + (
+        "tiers = [fa.Tier(name, 0.5, fa.Uniform(0, 1), 149) for name in 'ab']\n"
+        "fa.solve(fa.Market(2, 2, tiers), profiles=4)\n"
+        "before = peak()\n"
+        "for _ in range(2): fa.solve(fa.Market(1500, 2, tiers), profiles=4, threads=2)\n"
+        "print(peak() - before)"
+    )
+    taken = int(subprocess.check_output([sys.executable, "-c", program], timeout=DEADLINE))
+    assert tables / 2 < taken < 1.6 * tables

@@ -96,6 +96,21 @@ pub fn zeros(len: usize) -> Vec<f64> {
     table
 }
 
+/// When dropped, gives freed memory back to the system if it stood for this many entries. Otherwise
+/// glibc keeps them for the thread that made them, and the next pass takes as much again.
+#[derive(Debug)]
+pub struct Release(pub usize);
+
+impl Drop for Release {
+    fn drop(&mut self) {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        if self.0 >= 1 << 21 {
+            // SAFETY: it touches free memory only.
+            unsafe { libc::malloc_trim(0) };
+        }
+    }
+}
+
 /// The number of threads that share a table.
 pub fn parts(entries: usize, unit: usize) -> usize {
     if entries < PARALLEL_ENTRIES {

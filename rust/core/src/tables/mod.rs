@@ -16,6 +16,7 @@ pub use ledger::Ledger;
 pub use probes::Probes;
 use settling::Settled;
 
+use crate::blocks::Release;
 use crate::recursion::{Method, Recursion, Share, Step, Table};
 use crate::watch::{Result, Watch, require};
 
@@ -54,6 +55,8 @@ pub struct Tables {
     settled: Option<Settled>,
     /// A typical score.
     scale: f64,
+    /// Last, to be dropped after the tables.
+    _release: Release,
 }
 
 impl Tables {
@@ -77,6 +80,7 @@ impl Tables {
             first_twin: current.clone(),
             settled: None,
             scale: recursion.model.typical_score(),
+            _release: Release(current.values.len().saturating_mul(period.div_ceil(strides[0]))),
             recursion: Arc::new(recursion),
             strides,
             period,

@@ -5,7 +5,7 @@ import difflib
 import itertools
 import math
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
@@ -27,6 +27,8 @@ def brief(given: object) -> str:
         text = repr(given)
     except ValueError:  # Python refuses to print integers of thousands of digits.
         return "a huge number"
+    if "\n" in text:  # A frame or a matrix would break a fault over several lines.
+        return f"a {type(given).__name__}"
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
@@ -137,7 +139,9 @@ class Arguments:
 
     def sequence(self, name: str, given: object, wanted: str) -> list[Any] | None:
         """The items of an ordered collection. It reads one past the most that any may hold."""
-        if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | set):
+        if hasattr(type(given), "columns"):  # A frame would yield its columns, or their names.
+            wanted += "; take them from the frame's columns"
+        elif isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | set):
             try:
                 return list(itertools.islice(given, limits.MAX_BIDS + 1))
             except TypeError:  # A NumPy array with no dimensions.
@@ -145,8 +149,18 @@ class Arguments:
         self.refuse(name, given, wanted)
         return None
 
-    def stock(self, given: object, tiers: int) -> list[int]:
-        """One count of goods a tier."""
+    def stock(self, given: object, names: Collection[str]) -> list[int]:
+        """One count of goods for each of the tiers' `names`."""
+        tiers = len(names)
+        if hasattr(given, "iloc") and hasattr(given, "index"):
+            # A pandas Series from `groupby` or `value_counts` is seldom in tier order.
+            labels = list(given.index)
+            if labels != list(names) and any(label in names for label in labels):
+                self.faults.append(
+                    f"stock: is labelled {brief(labels)}; it must be in tier order, as after "
+                    f".reindex({brief(list(names))})"
+                )
+                return [0] * tiers
         wanted = f"{tiers} whole number{'s' * (tiers > 1)}, one for each tier in order"
         counts = self.sequence("stock", given, wanted)
         if counts is not None and len(counts) == tiers:

@@ -64,7 +64,7 @@ class Mechanism:
         return market
 
     def _state(self, arguments: Arguments, period: object, stock: object) -> tuple[int, list[int]]:
-        return self._period(arguments, period), arguments.stock(stock, len(self._tiers))
+        return self._period(arguments, period), arguments.stock(stock, self._tiers)
 
     def _period(self, arguments: Arguments, period: object) -> int:
         return arguments.whole("period", period, 1, self._periods)
@@ -136,7 +136,7 @@ class Mechanism:
             place = self._period(arguments, period), arguments.tier("tier", tier, self._tiers)
             rivals = arguments.whole("buyers", buyers, 1, _limits.MAX_BIDS) - 1
             points = arguments.numbers("bids", bids).ravel()
-            held = None if stock is None else arguments.stock(stock, len(self._tiers))
+            held = None if stock is None else arguments.stock(stock, self._tiers)
             runs, seed = self._runs(arguments, runs, periods=0), arguments.seed(seed)
         quotes = self._seller.interim(*place, rivals, held, runs, seed, self._threads)
         return _payments.interim(points, self.scores(period, tier, points), *quotes)

@@ -6,6 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import flexauction as fa
@@ -116,3 +118,18 @@ def test_a_mechanism_cannot_be_made_or_changed_by_hand():
         fa.Mechanism(named_market("paper"))
     with pytest.raises(AttributeError):
         solved("paper").value = 1
+
+
+def test_a_stock_labelled_out_of_tier_order_is_refused():
+    paper, stock = solved("paper"), pd.Series({"small": 0, "large": 1})
+    with pytest.raises(fa.InputError, match=r"^stock: .*reindex\(\['large', 'small'\]\)"):
+        paper.prices(1, stock)
+    for good in stock.reindex(["large", "small"]), pd.Series([1, 0]), pl.Series([1, 0]):
+        assert paper.prices(1, good).tolist() == paper.prices(1, (1, 0)).tolist()
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_frame_of_bids_is_not_read_by_columns(library):
+    frame = library.DataFrame({"value": [0.7, 0.4], "tier": ["large", "small"]})
+    with pytest.raises(fa.InputError, match=r"^bids: .*pairs; take them from the frame's col"):
+        solved("paper").clear(1, (1, 1), frame)

@@ -8,7 +8,7 @@ from flexauction import _units
 Bid: TypeAlias = tuple[float, str]
 Award: TypeAlias = tuple[str | None, float]
 
-# A gain of at most this share of the buyer's value is rounding.
+# A gain of at most this share of the greatest value tried is rounding.
 _ROUNDING = 1e-9
 _SHOWN = 12
 
@@ -62,20 +62,19 @@ class Audit:
     auctions: int
     """The auctions cleared."""
     _observed: bool = field(default=False, compare=False)
+    _ceiling: float = field(default=0.0, compare=False)
 
     @property
     def passed(self) -> bool:
-        """Whether `max_gain` is only rounding: at most a billionth of the buyer's value."""
-        witness = self.witness
-        return witness is None or self.max_gain <= _ROUNDING * witness.bids[witness.buyer][0]
+        """Whether `max_gain` is only rounding: at most a billionth of the greatest value tried."""
+        return self.max_gain <= _ROUNDING * self._ceiling
 
     def _verdict(self) -> str:
         if self.passed or self.witness is None:
             return "no profitable lie, and no payment above a bid, beyond rounding"
-        (value, _), lie = self.witness.bids[self.witness.buyer], self.witness.lie
-        if lie is None:
+        if self.witness.lie is None:
             return "a buyer pays more than it bid"
-        if self.max_value_gain > _ROUNDING * value:
+        if self.max_value_gain > _ROUNDING * self._ceiling:
             return "a buyer gains by lying"
         verdict = "a buyer gains by claiming a pickier tier"
         cure = '; verify tiers, as flexibility = "observed" assumes, or use repair = true instead'

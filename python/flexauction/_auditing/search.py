@@ -51,7 +51,8 @@ def audit(rule: Any, market: Market | None = None, *, trials: int = 500, seed: i
         search.examine(search.with_threshold_rival(trial) if done % 4 == 3 else trial)
         report(done + 1)
     gains = search.gain, search.value_gain, search.overpayment
-    return Audit(*gains, search.witness, trials, search.auctions, market.flexibility == "observed")
+    observed = market.flexibility == "observed"
+    return Audit(*gains, search.witness, trials, search.auctions, observed, search.ceiling)
 
 
 def _can_clear(clear: Any) -> bool:
@@ -70,7 +71,7 @@ class _Search:
     def __init__(self, clear: Callable[..., Any], tiers: Sequence[str], source: Trials) -> None:
         self._clear, self._tiers, self._source = clear, tiers, source
         self._ranks: dict[str | None, int] = {name: j for j, name in enumerate([*tiers, None])}
-        self.gain = self.value_gain = self.overpayment = 0.0
+        self.gain = self.value_gain = self.overpayment = self.ceiling = 0.0
         self.witness: Witness | None = None
         self.auctions = 0
 
@@ -155,6 +156,7 @@ class _Search:
         """Notes the greatest gains in one trial."""
         # One ceiling serves all tiers, so that each has a type who would buy at any tier's price.
         ceiling = self._source.ceiling(trial)
+        self.ceiling = max(self.ceiling, ceiling)
         menus = {tier: self._menu(trial, tier, ceiling) for tier in trial.claims}
         reports = [(value, tier) for tier, menu in menus.items() for value in menu]
         awards = [award for menu in menus.values() for award in menu.values()]

@@ -48,7 +48,7 @@ def clear(
     periods, tiers = files.outline(opened)
     with Arguments() as arguments:
         arguments.whole("period", period, 1, periods)
-        counts = arguments.stock(whole_numbers(stock), len(tiers))
+        counts = arguments.stock(whole_numbers(stock), tiers)
     bids = read_bids(bids_file, tiers, Dialect(**vars(reading)))
     reports = zip(bids.values.tolist(), (tiers[j] for j in bids.tiers), strict=True)
     outcome = files.solved(opened, file, options).clear(period, counts, reports, options.seed)

@@ -112,7 +112,7 @@ def _read_tiers(tiers: object, stock: object, *, has_supply: bool) -> tuple[list
             arguments.faults.append(
                 f"there is nothing to sell; give {flag('stock')}, {flag('supply')}, or both"
             )
-        opening = [0] * len(names) if stock is None else arguments.stock(stock, len(names))
+        opening = [0] * len(names) if stock is None else arguments.stock(stock, names)
     anything = {"dist": "uniform", "low": 0, "high": 1}
     Market(1, 0, [{"name": name, "share": 1 / len(names), "value": anything} for name in names])
     return [str(name) for name in names], opening

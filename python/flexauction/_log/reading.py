@@ -27,8 +27,8 @@ from flexauction._units import plural
 
 _SHOWN_FAULTS = 10
 _EARLY = "it comes before period 1 of its season"
-# A larger share of early requests earns a warning.
-_MOST_EARLY = 0.1
+# A larger share of requests left out for one reason earns a warning.
+_MOST_LEFT_OUT = 0.1
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Log:
         if self.unreadable:
             yield f"{plural(self.unreadable, 'row')} could not be read; see the rows left out"
         early = self.left_out.filter(table="log", reason=_EARLY).height
-        if (share := early / (early + self.requests.height)) > _MOST_EARLY:
+        if (share := early / (early + self.requests.height)) > _MOST_LEFT_OUT:
             yield (
                 f"{share:.0%} of the requests come before period 1 and are left out; more periods, "
                 "or longer ones, would hold them"

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import pickle
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -39,9 +40,13 @@ class SciPyDistribution:
         return f"scipy.stats.{self.name}({', '.join(f'{k}={v:g}' for k, v in self.parameters)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.name is None:
-            return from_object, (self.source,)
-        return _named, (self.name, self.parameters)
+        if self.name is not None:
+            return _named, (self.name, self.parameters)
+        if hasattr(self.source, "ccdf"):
+            # From protocol 2 on, SciPy's `Normal` comes back standard, also as part of another.
+            with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+                return _unpickled, (pickle.dumps(self.source, protocol=1), self.mean)
+        return _unpickled, (self.source, self.mean)
 
     @functools.cached_property
     def discrete(self) -> bool:
@@ -182,3 +187,13 @@ def from_object(source: Any) -> SciPyDistribution:
         if listed.b == family.b and all(np.isscalar(x) and np.isfinite(x) for x in given.values()):
             return from_table({"scipy": family.name, **given})
     return _checked(SciPyDistribution(source, _identity=id(source)))
+
+
+def _unpickled(source: Any, mean: float) -> SciPyDistribution:
+    made = from_object(pickle.loads(source) if isinstance(source, bytes) else source)
+    if not math.isclose(made.mean, mean, rel_tol=1e-6, abs_tol=limits.MIN_SCALE):
+        raise InputError(
+            f"{made!r} changed when it was pickled, from mean {mean:g} to {made.mean:g}; build it "
+            "without stats.Normal(mu=..., sigma=...), as with sigma * stats.Normal() + mu"
+        )
+    return made

@@ -1,6 +1,7 @@
 """SciPy's distributions, against closed forms, the built-in ones and brute force."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -227,3 +228,19 @@ def test_a_new_style_discrete_distribution_serves_as_count_and_as_value():
     new, frozen = stats.Binomial(n=6, p=0.4), stats.binom(6, 0.4)
     found, expected = (fa.solve(market_of(law, arrivals=law)).value for law in (new, frozen))
     assert found == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda normal: normal,
+        lambda normal: stats.truncate(normal, 0, 9),
+        lambda normal: stats.Mixture([normal, stats.Uniform(a=0, b=1)]),
+    ],
+    ids=["plain", "truncated", "mixture"],
+)
+def test_a_normal_keeps_its_parameters_in_a_pickle(wrap):
+    tier = fa.Tier("a", 1, wrap(stats.Normal(mu=5, sigma=2)), stock=1)
+    points = [1, 4, 7]
+    copied = pickle.loads(pickle.dumps(tier))
+    assert copied.value.call("sf", points).tolist() == tier.value.call("sf", points).tolist()

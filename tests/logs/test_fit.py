@@ -186,3 +186,15 @@ def test_supply_has_its_own_columns_and_counts(fit, log):
 def test_bad_arguments_are_refused_with_their_cure(fit, log, options, words):
     with pytest.raises(fx.InputError, match=words):
         fit(log, **options)
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [("2024-01-10,a,5", "it comes after its deadline"), ("2024-01-09,a,0", "value is not above 0")],
+)
+def test_many_late_or_free_requests_earn_a_warning(fit, tmp_path, row, reason):
+    for good in (3, 30):
+        rows = [f"2024-01-09,{cells}" for cells in [row, *["2024-01-09,a,5"] * good]]
+        (tmp_path / "log.csv").write_text("\n".join(["deadline,time,tier,value", *rows]))
+        fit(tmp_path / "log.csv", deadline="deadline")
+        assert (f"requests are left out, each because {reason}" in fit.warnings) == (good == 3)

@@ -11,7 +11,7 @@ from flexauction._errors import InputError
 from flexauction._log import calendars
 from flexauction._log.calendars import Calendar, Times
 from flexauction._log.layout import DAY, LogLayout, spell, spell_moment
-from flexauction._log.left_out import left_out_rows, spelled, tally
+from flexauction._log.left_out import by_reason, left_out_rows, spelled, tally
 from flexauction._polars import pl
 from flexauction._tabular import (
     MIXED_OFFSETS,
@@ -27,6 +27,7 @@ from flexauction._units import plural
 
 _SHOWN_FAULTS = 10
 _EARLY = "it comes before period 1 of its season"
+_DOUBTFUL = "^it comes after | is not above 0$"
 # A larger share of requests left out for one reason earns a warning.
 _MOST_LEFT_OUT = 0.1
 
@@ -82,6 +83,13 @@ class Log:
                 f"{share:.0%} of the requests come before period 1 and are left out; more periods, "
                 "or longer ones, would hold them"
             )
+        # `start` and `end` leave rows out on purpose, and the other reasons have their warnings.
+        others = by_reason(self.left_out).filter(
+            pl.col("table") == "log", pl.col("reason").str.contains(_DOUBTFUL)
+        )
+        for reason, rows in others.select("reason", "rows").iter_rows():
+            if (share := rows / (rows + self.requests.height)) > _MOST_LEFT_OUT:
+                yield f"{share:.0%} of the requests are left out, each because {reason}"
 
 
 def read_log(

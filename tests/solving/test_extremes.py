@@ -144,3 +144,12 @@ def test_ample_stock_sells_at_the_reserve():
     mechanism = fa.solve(market)
     assert mechanism.value == pytest.approx(15 / math.e, rel=1e-11)
     assert np.allclose(mechanism.prices(1, [10_000]), 1, rtol=1e-11)
+
+
+@pytest.mark.parametrize("values", [(fa.Uniform(0, 0.5), fa.Uniform(0, 1)), [fa.Exponential(1)]])
+@pytest.mark.parametrize("method", ["auto", "sampled"])
+def test_nothing_to_sell_is_worth_exactly_nothing(values, method):
+    tiers = [fa.Tier(f"t{j}", 1 / len(values), value) for j, value in enumerate(values)]
+    mechanism = fa.solve(fa.Market(3, fa.Poisson(2), tiers, repair=True), method)
+    assert (mechanism.value, mechanism.error) == (0, 0)
+    assert "not reached" not in mechanism.summary()

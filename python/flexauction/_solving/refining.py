@@ -225,6 +225,8 @@ class Refinement:
         while True:
             value, reducible, rest = self._estimate(runner, probes)
             self._is_measured = True
+            if not value and not _has_goods(scored):  # No relative error is small enough for 0.
+                return 0.0, 0.0, probes, None
             rest += self.cap_loss + scored.cut_error + _ROUNDING * value
             target = max(self._tol * value - rest, rest / 4)
             if reducible <= target or fixed_size:
@@ -265,3 +267,8 @@ class Refinement:
         if self.latest and self.latest[1].computed < self._costs.periods:
             details["settled"] = f"after {self.latest[1].computed:,.0f} periods"
         return details
+
+
+def _has_goods(scored: Scored) -> bool:
+    stock = scored.arguments["stock"]
+    return any(stock) or any(scored.model.moments(j)[0][:, 0].any() for j in range(len(stock)))

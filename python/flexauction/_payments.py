@@ -45,4 +45,7 @@ def interim(bids: Floats, scores: Floats, thresholds: Floats, prices: Floats) ->
     payment, square = (np.append(0.0, np.cumsum(prices[order] ** n))[wins] / count for n in (1, 2))
     variances = allocation * (1 - allocation), np.maximum(square - payment**2, 0)
     allocation_error, payment_error = (1.96 * np.sqrt(v / max(count - 1, 1)) for v in variances)
-    return Interim(bids, allocation, payment, allocation_error, payment_error)
+    # Samples that all agree have no spread, yet may miss a rare case: the rule of three.
+    unseen = min(3 / count, 1.0) * (scores > 0)
+    errors = np.maximum(allocation_error, unseen), np.maximum(payment_error, unseen * abs(bids))
+    return Interim(bids, allocation, payment, *errors)

@@ -80,3 +80,12 @@ def test_lemma_1():
         assert curve.allocation[0] == 0 < curve.allocation[-1]
         integral = 0.1 * (np.cumsum(curve.allocation) - curve.allocation / 2)
         assert curve.payment == pytest.approx(bids * curve.allocation - integral, abs=0.05)
+
+
+def test_the_error_covers_a_win_too_rare_to_be_drawn():
+    mechanism = fa.solve(fa.Market(1, 3, [fa.Tier("item", 1, fa.Uniform(0, 1), stock=1)]))
+    interim = mechanism.interim(1, "item", 21, [0.4, 0.6], runs=1000)
+    assert not interim.allocation.any()
+    assert interim.allocation_error[0] == interim.payment_error[0] == 0
+    assert interim.allocation_error[1] >= 0.6**20
+    assert interim.payment_error[1] >= 0.6**21

@@ -241,6 +241,9 @@ class _Count(Scheduled):
         return _FIXED_COUNT.read_all(items) or super().read_all(items)
 
     def read_one(self, given: Any) -> Any:
+        if isinstance(given, float) and 0 < given < math.inf and given % 1:
+            cure = f'for a mean, write {{ dist = "poisson", mean = {given} }}'
+            raise InputError(f"{refusal(given, _FIXED_COUNT.wanted)}; {cure}")
         if isinstance(given, numbers.Real):
             return _FIXED_COUNT.read(given)
         entry = super().read_one(given)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flexauction import _extras, _units
+from flexauction._arguments import Arguments
 from flexauction._results import Floats
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ def axes(ax: "Axes | None", title: str, xlabel: str, ylabel: str = "") -> "Axes"
     """The given axes, or those of a new figure, with their labels."""
     if ax is None:
         _, ax = _extras.require("matplotlib.pyplot", "plot").subplots(layout="constrained")
+    elif not hasattr(ax, "set_title"):
+        with Arguments() as arguments:
+            arguments.refuse("ax", ax, "one Matplotlib Axes")
     ax.set_title(title, loc="left")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)

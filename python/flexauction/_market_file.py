@@ -13,6 +13,7 @@ from typing import Any
 
 from flexauction import _limits as limits
 from flexauction import _toml
+from flexauction._archive import MAGIC
 from flexauction._cycle import COUNT, SHARE, VALUE, Cycle
 from flexauction._distributions import FAMILIES, Distribution
 from flexauction._errors import InputError
@@ -136,6 +137,8 @@ def _read(path: Path) -> bytearray:
 
 
 def _decode(content: bytearray) -> str:
+    if content.startswith(MAGIC):
+        raise InputError("is a saved mechanism or a checkpoint; load_mechanism reads a mechanism")
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content[:2].count(0) == 1:
         # A market starts with an ASCII character, so a zero byte beside it means UTF-16.

@@ -62,7 +62,7 @@ def rounded(value: float, error: float) -> str:
 
 def uncertain(value: float, error: float) -> str:
     """`value ± error`."""
-    return f"{rounded(value, error)} ± {float(f'{error:.2g}'):g}"
+    return f"{rounded(value, error)} ± {float(f'{error:.2g}'):.12g}"
 
 
 def printable(text: str) -> str:

@@ -147,9 +147,8 @@ def test_bad_arguments_are_named(mechanism):
 
 
 def test_rounding_on_a_price_near_zero_is_no_lie():
-    """Spare goods cost next to nothing, far less than the table's rounding is measured against."""
-    tier = fa.Tier("room", 1, fa.Lognormal(100, 0.4), stock=8)
-    market = fa.Market(12, fa.Bernoulli(0.3), [tier], "welfare", discount=0.3)
-    found = fa.audit(fa.solve(market), trials=40)
-    assert 0 < found.max_gain < 1e-10
+    """Spare goods are free, and a bid too small to tell from zero does not win one."""
+    tier = fa.Tier("room", 1, fa.Uniform(0, 1), stock=2)
+    found = fa.audit(fa.solve(fa.Market(1, 1, [tier], "welfare")), trials=20)
+    assert 0 < found.max_gain < 1e-300
     assert found.passed

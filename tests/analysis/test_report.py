@@ -155,3 +155,9 @@ def test_bad_arguments_are_named_and_leave_no_file(mechanism, runs, comparison, 
         with pytest.raises(fa.InputError, match=message):
             call()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_row_of_axes_is_refused():
+    mechanism = fa.solve(fa.Market(1, 1, [fa.Tier("a", 1, fa.Uniform(0, 1), stock=1)]))
+    with pytest.raises(fa.InputError, match=r"^ax: .*one Matplotlib Axes"):
+        fa.plot.demand(mechanism, ax=Figure().subplots(1, 2))

@@ -205,3 +205,14 @@ def test_the_order_condition_names_the_period_the_tiers_a_bid_and_the_ways_out(t
     assert 'flexibility = "observed"' in fault
     for change in ({"repair": True}, {"flexibility": "observed"}, {"periods": 2}):
         assert fa.solve(dataclasses.replace(market, **change), tol=0.01).value > 0
+
+
+def test_a_fraction_for_a_count_suggests_a_distribution():
+    with pytest.raises(fa.InputError, match=r'supply: is 0.5; .*"poisson", mean = 0.5'):
+        fa.Tier("a", 1, fa.Uniform(0, 1), supply=0.5)
+
+
+def test_a_saved_mechanism_is_told_from_a_market(tmp_path):
+    fa.solve(fa.Market(1, 1, [fa.Tier("a", 1, fa.Uniform(0, 1), 1)])).save(tmp_path / "m.fxa")
+    with pytest.raises(fa.InputError, match=r"m\.fxa: is a saved mechanism.*load_mechanism"):
+        fa.load_market(tmp_path / "m.fxa")

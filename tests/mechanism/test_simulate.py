@@ -85,3 +85,8 @@ def test_the_data_frame_has_a_row_a_period_and_tier():
     arrays = runs.sales, runs.upgrades, runs.prices, runs.stock
     assert frame.height == 9
     assert frame.row(5) == (2, "small", *(array[1, 2] for array in arrays))
+
+
+def test_millions_are_shown_without_exponents():
+    mechanism = fa.solve(fa.Market(1, 1, [fa.Tier("a", 1, fa.Uniform(0, 1e9), stock=1)]))
+    assert "e+" not in mechanism.simulate(100).summary()

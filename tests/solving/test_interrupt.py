@@ -14,6 +14,7 @@ from oracles.solved import solved
 
 # Processor time before the signal: enough to be inside the core, however busy the machine.
 WORK_SECONDS = 0.3
+LONG_TABLE = fa.Pmf([1 / 50_000] * 50_000)
 
 
 def solve(market, **options):
@@ -49,6 +50,7 @@ CALLS = {
     "pooled tables": lambda: solve(uniforms(2000, 100, *[100] * 400), method="pooled"),
     "pooled prices": lambda: solve(uniforms(500_000, 1, *[1000] * 16), method="pooled"),
     "pooled runs": lambda: solve(uniforms(1, 1000, 200), method="pooled", tol=1e-9),
+    "pooled counts": lambda: solve(uniforms(9, LONG_TABLE, *[9] * 9), method="pooled"),
     "clear": clear,
     "simulate": simulate,
     "interim": interim,

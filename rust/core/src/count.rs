@@ -185,6 +185,11 @@ impl Count {
         self.most().is_some_and(|most| most <= 1)
     }
 
+    /// Roughly, the terms that [`Count::thinned`] adds up for a table; 0 for other counts.
+    pub fn thinning_terms(&self) -> usize {
+        if let Self::Table(chances) = self { 2 * chances.len() * chances.len().isqrt() } else { 0 }
+    }
+
     /// The distribution of how many remain when each is kept with chance `keep`.
     pub fn thinned(&self, keep: f64, pmf: &mut Pmf) {
         pmf.chances.clear();

@@ -314,6 +314,12 @@ impl<'a> Law<'a> {
         chance.clamp(0.0, 1.0)
     }
 
+    /// `E(score | score > cost)`, or `cost` if no score is above it.
+    #[inline]
+    pub fn mean_above(&self, cost: f64) -> f64 {
+        cost + self.gain(cost) / self.tail(cost).max(1e-300)
+    }
+
     /// Whether scores take finitely many values: the knots of `Role::Tail`.
     pub fn is_discrete(&self) -> bool {
         self.weights.is_none() && self.shapes.curve(self.shape, Role::Tail).terms() == 1

@@ -173,8 +173,7 @@ impl Block<'_> {
                     totals.payments += weight * award.payment;
                     totals.values += weight * bid.value;
                     if self.request.excess {
-                        let (law, cost) = (&demand.laws[bid.tier], award.threshold);
-                        let mean_score = cost + law.gain(cost) / law.tail(cost).max(1e-300);
+                        let mean_score = demand.laws[bid.tier].mean_above(award.threshold);
                         totals.excess += weight * (award.payment - mean_score);
                     }
                     let tally = &mut tallies[bid.tier];

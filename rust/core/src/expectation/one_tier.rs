@@ -73,6 +73,7 @@ impl Surplus<'_> {
         } else {
             let short = movement < 0.01 && many - few < 0.002 * few.min(1.0 - many);
             for &(node, weight) in if short { THREE_POINTS } else { SIX_POINTS } {
+                self.watch.check()?;
                 self.add_point(self.law.tail(middle + half * node), half * weight);
                 self.add_point(self.law.tail(middle - half * node), half * weight);
             }

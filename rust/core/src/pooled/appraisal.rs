@@ -79,8 +79,7 @@ pub fn appraise(
                 rule.clear(auction, &mut scratch)?;
                 for award in &awards {
                     let bid = &bids[award.bid];
-                    let (law, cost) = (&demand.laws[bid.tier], award.threshold);
-                    let mean_score = cost + law.gain(cost) / law.tail(cost).max(1e-300);
+                    let mean_score = demand.laws[bid.tier].mean_above(award.threshold);
                     sample.earned += weight * (award.payment + bid.score - mean_score);
                 }
             }

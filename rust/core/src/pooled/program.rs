@@ -6,6 +6,7 @@
 //! `E(n-th score - marginals[y - n])⁺`.
 
 use crate::count::{Count, Pmf};
+use crate::watch::{Result, Watch};
 
 /// Order statistics that one pass over the stock handles.
 const LANES: usize = 8;
@@ -46,7 +47,8 @@ impl Batch {
         buyers: &Count,
         (most, rare): (usize, f64),
         work: &mut Workspace,
-    ) {
+        watch: &Watch,
+    ) -> Result<()> {
         self.nodes.clear();
         self.nodes.extend_from_slice(nodes);
         self.passes.iter_mut().for_each(Vec::clear);
@@ -55,6 +57,7 @@ impl Batch {
         gains.clear();
         let mut tail: f64 = 0.0;
         for cell in (0..tails.len()).rev() {
+            watch.check()?;
             let width = nodes[cell + 1] - nodes[cell];
             tail = if width > 0.0 { tail.max(tails[cell]).min(1.0) } else { tail };
             buyers.thinned(tail, pmf);
@@ -82,6 +85,7 @@ impl Batch {
                 }
             }
         }
+        Ok(())
     }
 
     /// Turns the marginal values after the auction into those before it, for as many goods as
@@ -221,7 +225,7 @@ mod tests {
         }
         let (mut batch, work, mut marginals) = (Batch::default(), &mut Workspace::default(), after);
         let count = Count::Binomial { trials: buyers.into(), chance: 1.0 };
-        batch.set((&nodes, &tails), &count, (100, 0.0), work);
+        batch.set((&nodes, &tails), &count, (100, 0.0), work, &Watch::default()).unwrap();
         batch.auction(&mut marginals, work);
         for (found, expected) in marginals.iter().zip(expected) {
             assert!((found - expected).abs() < 1e-10, "{found} {expected}");

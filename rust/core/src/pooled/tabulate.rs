@@ -168,6 +168,7 @@ struct Setting<'a> {
     least_stock: usize,
     most_lots: usize,
     most_rows: usize,
+    watch: &'a Watch,
 }
 
 impl Setting<'_> {
@@ -198,7 +199,7 @@ impl Induction {
         (period, alike, phase): (usize, usize, &Phase),
         step: &mut Step,
         work: &mut Workspace,
-    ) -> usize {
+    ) -> Result<usize> {
         let model = setting.line.model;
         let program = (&self.marginals[..], self.shift);
         self.ledger.offer(period, program, setting.ceiling, setting.most_rows);
@@ -217,7 +218,7 @@ impl Induction {
             let lot = (1u64 << self.shift) as f64;
             let tails = phase.tails(&self.tiers).map(|tail| tail * span as f64 / lot);
             let grid = (&setting.nodes[..], &tails.collect::<Vec<f64>>()[..]);
-            step.batch.set(grid, buyers, (2 * setting.most_lots, RARE), work);
+            step.batch.set(grid, buyers, (2 * setting.most_lots, RARE), work, setting.watch)?;
             phase.supply(model, &self.tiers, (lot, span as f64), &mut step.supply);
             step.scale = Some((self.shift, span));
         }
@@ -230,7 +231,7 @@ impl Induction {
             self.marginals.iter_mut().for_each(|marginal| *marginal *= discount);
         }
         trim(&mut self.marginals, 1e-9);
-        span
+        Ok(span)
     }
 }
 
@@ -245,6 +246,7 @@ pub fn tabulate(model: &Model, fluid: &Fluid, budget: f64, watch: &Watch) -> Res
         least_stock: (2048 / pools.len()).clamp(16, 256),
         most_lots: plan::most_lots(pools.len()),
         most_rows: 0,
+        watch,
     };
     let length = |tiers| setting.top(model.periods, tiers).min(setting.most_lots) as f64;
     let bytes = pools.iter().map(|tiers| ROW_BYTES + 2.0 * length(tiers)).sum();
@@ -285,7 +287,7 @@ pub fn tabulate(model: &Model, fluid: &Fluid, budget: f64, watch: &Watch) -> Res
                 while done < alike {
                     watch.check()?;
                     let place = (last - done, alike - done, &phases[slot]);
-                    done += induction.retreat(&setting, place, &mut steps[slot], work);
+                    done += induction.retreat(&setting, place, &mut steps[slot], work)?;
                 }
             }
             Ok(())

@@ -35,6 +35,7 @@ struct Setting<'a> {
     reach: Reach,
     /// The tier after the last of each program.
     ends: Vec<usize>,
+    watch: &'a Watch,
 }
 
 impl Setting<'_> {
@@ -103,19 +104,19 @@ pub fn allowance(model: &Model) -> f64 {
 /// No truthful mechanism earns more than this, nor does any other. It is at most the fluid bound.
 pub fn upper_bound(model: &Model, fluid: &Fluid, watch: &Watch) -> Result<f64> {
     let (line, reach) = (Timeline::new(model), Reach::new(model, fluid, watch)?);
-    let setting = &Setting { line, fluid, reach, ends: ends(model, fluid) };
+    let setting = &Setting { line, fluid, reach, ends: ends(model, fluid), watch };
     let mut left = allowance(model);
     if 2.0 * prefix::work(setting) > left {
         return Ok(fluid.bound * (1.0 + SLACK));
     }
     let holdings: Vec<_> = (1..=model.periods).map(|period| setting.holdings(period)).collect();
-    let prefixes = Prefix::all(setting, &holdings, watch)?;
+    let prefixes = Prefix::all(setting, &holdings)?;
     let mut sharings = Sharing::all(setting);
     let mut bounds = vec![];
     while bounds.len() < MOST_ROUNDS {
-        let stages = sharings.par_iter().map(|sharing| sharing.stage(setting, watch));
+        let stages = sharings.par_iter().map(|sharing| sharing.stage(setting));
         let stages: Vec<Stage> = stages.collect::<Result<_>>()?;
-        let solved = prefixes.par_iter().with_max_len(1).map(|p| p.solve(setting, &stages, watch));
+        let solved = prefixes.par_iter().with_max_len(1).map(|p| p.solve(setting, &stages));
         let solved: Vec<_> = solved.collect::<Result<_>>()?;
         let values = solved.iter().map(|solved| solved.value);
         let bound: f64 = values.chain(stages.iter().map(|stage| stage.unshared)).sum();

@@ -10,7 +10,7 @@ use super::Setting;
 use super::sharing::{CELLS, Stage};
 use crate::count::{Count, Pmf};
 use crate::pooled::program::{Batch, Workspace, add_count, cut_tails, fit, restock, trim, worth};
-use crate::watch::{Result, Watch};
+use crate::watch::Result;
 
 /// Counts less likely than this are cut.
 const RARE: f64 = 1e-7;
@@ -18,6 +18,8 @@ const RARE: f64 = 1e-7;
 const KEPT_PHASES: usize = 32;
 /// The work of preparing one cell's order statistics, in passes over one good.
 const CELL_WORK: usize = 30;
+/// About the most stages in a horizon. Each prepares its order statistics afresh.
+const STAGES: usize = 64;
 
 /// A period's supply, and the mean cut from it.
 type Supply = Arc<(Pmf, f64)>;
@@ -74,6 +76,9 @@ pub fn work(setting: &Setting) -> f64 {
             if period == 1 || line.phase(period) == period && line.phase(period - 1) != period {
                 work += (CELLS * CELL_WORK) as f64;
             }
+            if period <= STAGES {
+                work += (CELLS * model.arrivals.at(period).thinning_terms()) as f64;
+            }
         }
     }
     work
@@ -100,14 +105,14 @@ fn chances_from(pmf: &Pmf, goods: usize) -> &[f64] {
 }
 
 impl<'a> Prefix<'a> {
-    pub fn all(setting: &Setting, holdings: &'a [Vec<f64>], watch: &Watch) -> Result<Vec<Self>> {
+    pub fn all(setting: &Setting, holdings: &'a [Vec<f64>]) -> Result<Vec<Self>> {
         let model = setting.line.model;
         let new = |index| Self { index, supplies: vec![], holdings };
         let mut prefixes: Vec<Self> = (0..setting.ends.len()).map(new).collect();
         let mut known: HashMap<usize, Vec<Supply>> = HashMap::new();
         let mut part = Pmf::default();
         for period in 1..=model.periods {
-            watch.check()?;
+            setting.watch.check()?;
             let supplies = known.entry(setting.line.phase(period)).or_insert_with(|| {
                 let (mut sum, mut cut) = (Pmf { first: 0, chances: vec![1.0] }, 0.0);
                 let supply = |program| {
@@ -135,7 +140,7 @@ impl<'a> Prefix<'a> {
         setting: &Setting,
         (stage, period): (&Stage, usize),
         batches: &'b mut Batches,
-    ) -> (&'b Batch, &'b mut Workspace) {
+    ) -> Result<(&'b Batch, &'b mut Workspace)> {
         let slot = stage.slots[period - stage.periods.start];
         batches.kept.resize_with(KEPT_PHASES, Default::default);
         let (key, batch) = &mut batches.kept[slot % KEPT_PHASES];
@@ -143,15 +148,11 @@ impl<'a> Prefix<'a> {
             *key = Some((stage.periods.start, slot));
             let grid = (&stage.nodes[self.index][..], &stage.tails[slot][self.index][..]);
             let most = setting.reach.until(setting.line.model.periods, &self.tiers(setting));
-            batch.set(
-                grid,
-                setting.line.model.arrivals.at(period),
-                (most, RARE),
-                &mut batches.space,
-            );
-            batches.work += CELLS * (CELL_WORK + batch.ranks);
+            let buyers = setting.line.model.arrivals.at(period);
+            batch.set(grid, buyers, (most, RARE), &mut batches.space, setting.watch)?;
+            batches.work += CELLS * (CELL_WORK + batch.ranks + buyers.thinning_terms());
         }
-        (batch, &mut batches.space)
+        Ok((batch, &mut batches.space))
     }
 
     fn tiers(&self, setting: &Setting) -> std::ops::Range<usize> {
@@ -162,10 +163,10 @@ impl<'a> Prefix<'a> {
         setting.line.model.tiers[self.tiers(setting)].iter().map(|tier| tier.stock as usize).sum()
     }
 
-    pub fn solve(&self, setting: &Setting, stages: &[Stage], watch: &Watch) -> Result<Solved> {
+    pub fn solve(&self, setting: &Setting, stages: &[Stage]) -> Result<Solved> {
         let mut batches = Batches::default();
-        let (value, trail) = self.backward(setting, stages, &mut batches, watch)?;
-        let thresholds = self.forward(setting, stages, trail, &mut batches, watch)?;
+        let (value, trail) = self.backward(setting, stages, &mut batches)?;
+        let thresholds = self.forward(setting, stages, trail, &mut batches)?;
         Ok(Solved { value, thresholds, work: batches.work })
     }
 
@@ -174,13 +175,12 @@ impl<'a> Prefix<'a> {
         setting: &Setting,
         stages: &[Stage],
         batches: &mut Batches,
-        watch: &Watch,
     ) -> Result<(f64, Trail)> {
         let discount = setting.line.model.discount;
         let (mut empty, mut marginals, mut trail) = (0.0, vec![0.0], Trail::default());
         for stage in stages.iter().rev() {
             for period in stage.periods.clone().rev() {
-                watch.check()?;
+                setting.watch.check()?;
                 let holding = self.holdings[period - 1][self.index];
                 marginals
                     .iter_mut()
@@ -197,7 +197,7 @@ impl<'a> Prefix<'a> {
                 if period == stage.periods.start + stage.periods.len() / 2 {
                     trail.rows.push(marginals.clone());
                 }
-                let (batch, space) = self.batch(setting, (stage, period), batches);
+                let (batch, space) = self.batch(setting, (stage, period), batches)?;
                 let top = setting.reach.at(period, &self.tiers(setting));
                 let length = top.min(marginals.len() + batch.ranks);
                 fit(&mut marginals, length);
@@ -219,13 +219,12 @@ impl<'a> Prefix<'a> {
         stages: &[Stage],
         mut trail: Trail,
         batches: &mut Batches,
-        watch: &Watch,
     ) -> Result<Vec<Vec<(f64, f64)>>> {
         let mut stock = Pmf { first: self.opening(setting), chances: vec![1.0] };
         let mut thresholds = Vec::new();
         for stage in stages {
             for period in stage.periods.clone() {
-                watch.check()?;
+                setting.watch.check()?;
                 add_count(&mut stock, &self.supplies[period - 1].0, RARE);
                 stock.clip(trail.longest);
                 if period == stage.periods.start + stage.periods.len() / 2 {
@@ -236,10 +235,10 @@ impl<'a> Prefix<'a> {
                         &stock,
                         &row,
                         batches,
-                    ));
+                    )?);
                 }
                 let first = trail.guards.len() - stage.nodes[self.index].len() - 1;
-                let (batch, _) = self.batch(setting, (stage, period), batches);
+                let (batch, _) = self.batch(setting, (stage, period), batches)?;
                 sell(&mut stock, batch, &trail.guards[first + 1..]);
                 stock.clip(trail.guards[first] as usize);
                 trail.guards.truncate(first);
@@ -258,13 +257,19 @@ impl<'a> Prefix<'a> {
         stock: &Pmf,
         marginals: &[f64],
         batches: &mut Batches,
-    ) -> Vec<(f64, f64)> {
+    ) -> Result<Vec<(f64, f64)>> {
         let nodes = &stage.nodes[self.index];
         let tails = &stage.tails[stage.slots[period - stage.periods.start]][self.index];
         let (mut batch, rivals) =
             (Batch::default(), rivals(setting.line.model.arrivals.at(period)));
-        batch.set((nodes, tails), &rivals, (stock.last(), RARE), &mut batches.space);
-        batches.work += CELLS * (CELL_WORK + batch.ranks);
+        batch.set(
+            (nodes, tails),
+            &rivals,
+            (stock.last(), RARE),
+            &mut batches.space,
+            setting.watch,
+        )?;
+        batches.work += CELLS * (CELL_WORK + batch.ranks + rivals.thinning_terms());
         let mut padded = stock.clone();
         widen(&mut padded, batch.ranks);
         let mut above: Vec<f64> = padded.chances.clone();
@@ -291,7 +296,7 @@ impl<'a> Prefix<'a> {
             }
         }
         atoms.push((setting.fluid.ceiling, (1.0 - below).max(0.0)));
-        atoms
+        Ok(atoms)
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::Setting;
 use crate::pooled::grid::{Tangent, add_tails};
-use crate::watch::{Result, Watch};
+use crate::watch::Result;
 
 /// Levels at the quantiles of the programs' thresholds.
 const QUANTILES: usize = 32;
@@ -58,10 +58,7 @@ impl Sharing {
         while start <= last {
             let length = ((last - start) / 8).min(last / 32).max(1);
             let (periods, middle) = (start..start + length, start + length / 2);
-            let mean_score = |j| {
-                let law = setting.line.law(middle, j);
-                law.gain(0.0) / law.tail(0.0).max(1e-300)
-            };
+            let mean_score = |j| setting.line.law(middle, j).mean_above(0.0);
             let amounts = setting.margins(middle).into_iter().enumerate().map(|(r, margin)| {
                 let scale = margin + mean_score(setting.ends[r] - 1) / programs as f64 / 2.0;
                 std::array::from_fn(|i| {
@@ -146,7 +143,7 @@ impl Sharing {
     }
 
     /// Shares the scores of every period.
-    pub fn stage(&self, setting: &Setting, watch: &Watch) -> Result<Stage> {
+    pub fn stage(&self, setting: &Setting) -> Result<Stage> {
         let (line, levels) = (&setting.line, self.levels(setting));
         let nodes = |r: usize| levels.iter().map(|level| level.amounts[r]).collect();
         let mut stage = Stage {
@@ -158,7 +155,7 @@ impl Sharing {
         };
         let (mut slots, mut rests) = (std::collections::HashMap::new(), vec![]);
         for period in self.periods.clone() {
-            watch.check()?;
+            setting.watch.check()?;
             let slot = *slots.entry(line.phase(period)).or_insert(rests.len());
             if slot == rests.len() {
                 let (mut tails, mut rest) = (vec![0.0; levels.len() - 1], 0.0);

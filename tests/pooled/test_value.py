@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import flexauction as fa
 from oracles import BruteForce, at, chances, named_market, optimum, random_market
@@ -126,3 +127,18 @@ def test_deep_stock_comes_close_to_its_bound():
     assert 0.998 * mechanism.upper_bound < mechanism.value < mechanism.upper_bound
     runs = mechanism.simulate(8)
     assert runs.revenue.mean() == pytest.approx(mechanism.value, abs=2 * runs.revenue_error)
+
+
+def test_the_bound_covers_a_cut_tail_of_supply():
+    supply = stats.zipf(2.2)
+    market = fa.Market(1, 0, [fa.Tier("a", 1, fa.Uniform(0, 1), supply=supply, salvage=1)])
+    assert fa.solve(market, "pooled", tol=0.9).upper_bound >= supply.mean()
+
+
+def test_the_error_allows_for_lost_sales_where_few_runs_have_a_sale():
+    market = fa.Market(1, fa.Binomial(2, 0.01), [fa.Tier("a", 1, fa.Uniform(1, 2), stock=1)])
+    truth = fa.solve(market).value
+    found = [fa.solve(market, "pooled", tol=0.02, seed=seed, threads=1) for seed in range(100)]
+    misses = np.array([abs(each.value - truth) / each.error for each in found])
+    assert (misses <= 1).sum() >= 89
+    assert misses.max() < 2

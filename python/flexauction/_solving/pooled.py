@@ -17,6 +17,8 @@ _LEAST_RUNS = 32
 _LEAST_SECONDS = 0.01
 _LONGEST_SECONDS = 120.0
 _BATCH_RUNS = 1 << 16
+# Rarer sales in a run count as this many, since they hardly ever compete.
+_FEWEST_SALES = 0.01
 # The relative error of tabulated scores and of floating point.
 _ROUNDING = 1e-11
 
@@ -66,7 +68,7 @@ def _plan(scored: Scored, settings: Settings) -> _Plan:
 
 def _unseen(plan: _Plan, runs: int) -> float:
     """The part of the value in lost sales so rare that `runs` may show none: the rule of three."""
-    return 3 / (runs * max(plan.sales, 1))
+    return 3 / (runs * max(plan.sales, _FEWEST_SALES) if plan.sales else runs)
 
 
 def _runs(plan: _Plan, spread: float, tol: float) -> int:
@@ -125,12 +127,13 @@ def solve_pooled(scored: Scored, settings: Settings) -> Solution:
         )
     fluid = _core.Fluid(scored.model, threads)
     unbent = fluid if scored.observed is None else _core.Fluid(scored.observed.model, threads)
-    bound = unbent.tighten(threads)
+    bound = unbent.tighten(threads) + scored.cut_error
     report = _progress.reporter("solving the pools", scored.arguments["periods"])
     pools = fluid.tabulate(limit, threads, report)
     value, error, runs = _appraise(scored, settings, plan, pools, fluid)
     error += scored.cut_error + _ROUNDING * abs(value)
-    details = {"runs": f"{runs:,}", "fluid bound": _units.rounded(unbent.bound, error)}
+    fluid_bound = _units.rounded(unbent.bound + scored.cut_error, error)
+    details = {"runs": f"{runs:,}", "fluid bound": fluid_bound}
     shortfall = None
     if plan.sales and error > settings.tol * value:
         shortfall = "the value is simulated, and more runs take too long; loosen `tol`"

@@ -34,3 +34,8 @@ def test_auto_turns_to_pooled_when_the_caps_outgrow_its_patience(monkeypatch):
     with pytest.warns(fa.FlexauctionWarning, match="pooled method, as a table of .* would take"):
         assert fa.solve(MARKET, tol=0.01).method == "pooled"
     assert fa.solve(MARKET, "sampled", tol=0.01).method == "sampled"
+
+
+def test_auto_keeps_to_the_profiles_asked_for_when_the_caps_do_not_fit():
+    with pytest.warns(fa.FlexauctionWarning, match="larger stock caps would need"):
+        assert fa.solve(MARKET, profiles=16, memory="200kB").method == "sampled"

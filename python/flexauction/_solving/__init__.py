@@ -54,7 +54,7 @@ def solve_scored(
         runner.release()
         return _pooled(scored, settings, str(reason))
     if (
-        settings.method == "auto"
+        settings.may_pool
         and solution.shortfall
         and refinement.cap_loss > _POOLED_LOSS * solution.value
     ):

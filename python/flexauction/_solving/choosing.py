@@ -22,14 +22,13 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
     if settings.method == "pooled":
         return "it was asked for"
     refinement = _cheapest(scored, settings, costs)
-    least, is_auto = refinement.least(), settings.method == "auto" and settings.profiles is None
-    if is_auto:
+    if settings.may_pool:
         usual = refinement
         if settings.tol < _USUAL_TOL:
             usual = _cheapest(scored, dataclasses.replace(settings, tol=_USUAL_TOL), costs)
         if reason := _objection(usual, costs):
             return reason
-    elif not costs.fits(least):
+    elif not costs.fits(least := refinement.least()):
         raise InputError(
             f"the table has {_units.count(least.states)} states and needs "
             f"{_units.size(costs.memory(least))}, over the limit of {_units.size(costs.limit())}; "
@@ -48,7 +47,7 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
 
 def second_thoughts(refinement: Refinement, settings: Settings, costs: Costs) -> str | None:
     """The reason to turn to `pooled` after all, once the first caps show how far they must go."""
-    is_free = settings.method == "auto" and settings.profiles is None and settings.tol >= _USUAL_TOL
+    is_free = settings.may_pool and settings.tol >= _USUAL_TOL
     return _objection(refinement, costs) if is_free and refinement.is_growing else None
 
 

@@ -23,6 +23,11 @@ class Settings:
     memory: int | None = None
     checkpoint: Path | None = None
 
+    @property
+    def may_pool(self) -> bool:
+        """Whether the solve is free to turn to `pooled`, which samples no profiles."""
+        return self.method == "auto" and self.profiles is None
+
 
 class Engine(Protocol):
     """A solved policy."""

@@ -21,6 +21,8 @@ use crate::watch::{Result, require};
 const BATCH: usize = 64;
 /// Expected scores above the ceiling, in all of a period's profiles together.
 const ABOVE_CEILING: f64 = 2.0;
+/// A smaller sample lowers its ceiling only for scores that one of this size would miss too.
+const FEW_PROFILES: f64 = 64.0;
 
 /// How to sample.
 #[derive(Clone, Copy, Debug)]
@@ -62,9 +64,23 @@ pub struct Sample<'a> {
 fn ceiling(stage: Stage, profiles: usize) -> f64 {
     let Stage { lattice, demand, next, .. } = stage;
     let best_good = lattice.room(0, 0, lattice.tiers()).map_or(0, |tier| lattice.strides[tier]);
-    let chance = (ABOVE_CEILING / (profiles as f64 * demand.arrivals.mean())).min(1.0);
+    let (least, buyers) =
+        ((next[best_good] - next[0]).max(0.0), profiles as f64 * demand.arrivals.mean());
+    let is_seen = |score: f64| {
+        let tails = demand.laws.iter().zip(&demand.shares).map(|(law, p)| p * law.tail(score));
+        buyers * tails.sum::<f64>() >= ABOVE_CEILING * (profiles as f64 / FEW_PROFILES).min(1.0)
+    };
+    if !is_seen(least) {
+        return least;
+    }
+    let chance = (ABOVE_CEILING / buyers).min(1.0);
     let rare = demand.laws.iter().map(|law| law.score(law.quantile(chance)));
-    rare.fold((next[best_good] - next[0]).max(0.0), f64::max)
+    let mut ceiling = rare.fold(least, f64::max).min(f64::MAX);
+    // The sample could miss a rare tier's scores altogether, and so show no sign of its error.
+    while ceiling > least && !is_seen(0.5 * ceiling) {
+        ceiling *= 0.5;
+    }
+    ceiling.max(least)
 }
 
 /// The nearest integer to a number below 2³¹, in a form that vectorises.

@@ -78,6 +78,9 @@ class Model:
     def contenders(self, period: int) -> float:
         """The expected number of buyers with a positive score."""
 
+    def leftovers(self) -> list[float]:
+        """Each tier's last stock if counts equal their means and all who beat salvage buy."""
+
     def moments(self, tier: int | None) -> tuple[_Floats, int]:
         """Rows `(mean, variance, most)` of a tier's supply or of the arrivals, and their `each`."""
 

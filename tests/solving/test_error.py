@@ -157,3 +157,21 @@ def test_a_tol_that_cannot_be_reached_is_reported():
         mechanism = fa.solve(named_market("paper"), tol=1e-16)
     assert "not reached" in mechanism.summary()
     assert mechanism.value == pytest.approx(0.125928510854, abs=1e-12)
+
+
+@pytest.mark.parametrize("share", [1e-4, 1e-7])
+@pytest.mark.parametrize("low", [0, 0.8])
+def test_a_rare_and_rich_tier_counts_though_no_sample_holds_it(share, low):
+    rich = fa.Tier("a", share, fa.Uniform(low / share, 1 / share), stock=2)
+    market = fa.Market(3, 2, [rich, fa.Tier("b", 1 - share, fa.Uniform(0, 1), stock=2)])
+    truth = fa.solve(market, "exact")
+    sampled = fa.solve(market, "sampled", tol=0.01)
+    check_within(sampled, truth.value, 0.01, slack=truth.error + sampled.error)
+
+
+def test_caps_hold_the_goods_that_only_salvage_takes():
+    """Half of the goods pile up. A simulation keeps them all, whatever the caps."""
+    tier = fa.Tier("a", 1, fa.Uniform(0, 100), supply=fa.Poisson(1), salvage=1)
+    mechanism = fa.solve(fa.Market(1000, fa.Poisson(1), [tier]))
+    runs = mechanism.simulate(500)
+    check_within(mechanism, runs.revenue.mean(), 1e-3, slack=2 * runs.revenue_error)

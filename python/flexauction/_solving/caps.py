@@ -1,10 +1,12 @@
 """Stock caps under random supply: how they grow, and what they are estimated to lose."""
 
+import functools
 import math
 
 import numpy as np
 
 from flexauction import _limits as limits
+from flexauction._scores import Scored
 from flexauction._solving.costs import Costs
 
 # Each rung of the ladder should have about this many times the states of the one before, so that
@@ -18,7 +20,9 @@ class Ladder:
     A rung is the room, in goods, above the opening stock for the tier whose supply varies most.
     """
 
-    def __init__(self, costs: Costs) -> None:
+    def __init__(self, scored: Scored, costs: Costs) -> None:
+        self._model, facts = scored.model, scored.arguments
+        self._salvage = np.array(facts["salvage"]) * facts["discount"] ** costs.periods
         self._base = np.array(costs.stock, dtype=float)
         top, self._spread = self._base.copy(), np.zeros_like(self._base)
         horizons = np.linspace(0, costs.periods, min(costs.periods, 256) + 1).astype(int)
@@ -87,6 +91,33 @@ class Ladder:
         """What the last caps are estimated to lose, when values are known to within `noise`."""
         if len(self._rungs) < 3:
             return math.inf
+        return max(self._extrapolated(noise), self._lost_salvage())
+
+    @functools.cached_property
+    def _leftovers(self) -> list[float]:
+        return self._model.leftovers()
+
+    def _lost_salvage(self) -> float:
+        """The salvage of unsold goods that the last caps cannot hold.
+
+        It falls only in a straight line, which the first rungs' larger gains can hide.
+        """
+        if not self._salvage.any():
+            return 0.0
+        caps, falls = self.caps(self._rungs[-1]), -np.diff(self._salvage, append=0)
+        lost = spill = 0.0
+        for goods, cap, fall in zip(self._leftovers, caps, falls, strict=True):
+            spill = max(0.0, spill + goods - cap)
+            lost += spill * float(fall)
+        return lost
+
+    def _start_above_leftovers(self) -> None:
+        """Climbing to them would widen the tiers that have no salvage too."""
+        room = (self._leftovers + 2 * self._spread) * (self._salvage > 0)
+        self._base = np.maximum(self._base, room * (np.array(self._leftovers) > 0))
+        self._rungs, self._values = [], []
+
+    def _extrapolated(self, noise: float) -> float:
         gain = abs(self._values[-1] - self._values[-2])
         if gain <= noise:
             return gain
@@ -116,6 +147,8 @@ class Ladder:
 
     def next(self, tol: float) -> float:
         """The rung to try now. Every tier that can still grow does."""
+        if len(self._rungs) >= 3 and self._lost_salvage() > max(tol, 1e-9) * self._values[-1]:
+            self._start_above_leftovers()
         if not self._rungs:
             return min(4.0, self._widest / 2)
         last = self._rungs[-1]

@@ -51,7 +51,7 @@ class Refinement:
         self._is_gridded = not (
             self._is_sampled or costs.is_closed_form or scored.model.is_discrete()
         )
-        self._whole_ladder = self._ladder = Ladder(costs) if costs.supply else None
+        self._whole_ladder = self._ladder = Ladder(scored, costs) if costs.supply else None
         self._caps = self._ladder.full if self._ladder else costs.stock
         self._resumed: Recipe | None = None
         self._cut = 1e-16

@@ -141,6 +141,10 @@ impl PyModel {
         Ok(demand.arrivals.mean() * chances.sum::<f64>())
     }
 
+    fn leftovers(&self, py: Python<'_>) -> PyResult<Vec<f64>> {
+        job::run(py, 1, None, |watch| self.0.leftovers(watch))
+    }
+
     fn moments<'py>(
         &self,
         py: Python<'py>,

@@ -2,7 +2,7 @@
 
 use crate::count::Count;
 use crate::law::{BLEND, Law, Placement, ROLES, Role, Shapes};
-use crate::watch::{Result, require};
+use crate::watch::{Result, Watch, require};
 
 /// Entries that each hold for `each` periods, from period 1, and then repeat.
 #[derive(Clone, Debug)]
@@ -170,6 +170,25 @@ impl Model {
         let laws = (1..=cycle).step_by(cycle.div_ceil(16)).flat_map(|t| self.demand(t).laws);
         let means = laws.map(|law| law.gain(0.0) / law.tail(0.0)).filter(|mean| mean.is_normal());
         means.reduce(f64::max).unwrap_or(1.0)
+    }
+
+    /// The stock left at the end if counts equal their means, and every buyer who beats salvage is
+    /// served. A best mechanism sells no more.
+    pub fn leftovers(&self, watch: &Watch) -> Result<Vec<f64>> {
+        let mut stock: Vec<f64> = self.tiers.iter().map(|tier| tier.stock.into()).collect();
+        let mut demand = self.demand(1);
+        for period in 1..=self.periods {
+            watch.check()?;
+            self.refill(period, &mut demand);
+            let weight = libm::pow(self.discount, (self.periods + 1 - period) as f64);
+            let (buyers, mut unmet) = (demand.arrivals.mean(), 0.0);
+            for (j, tier) in self.tiers.iter().enumerate().rev() {
+                unmet += buyers * demand.shares[j] * demand.laws[j].tail(weight * tier.salvage);
+                let goods = stock[j] + tier.supply.at(period).mean();
+                (stock[j], unmet) = ((goods - unmet).max(0.0), (unmet - goods).max(0.0));
+            }
+        }
+        Ok(stock)
     }
 
     /// The number of periods after which everything repeats, or all periods if that is fewer.

@@ -1,4 +1,4 @@
-"""`auto` and `check` under supply in bursts, where the first guess of the caps is low."""
+"""`auto` and `check` where a first guess misleads: supply in bursts, and bent scores."""
 
 import pytest
 
@@ -7,6 +7,7 @@ from flexauction import _solving
 from flexauction._scores import score_market
 from flexauction._solving import choosing
 from flexauction._solving.costs import Costs
+from flexauction._solving.runner import Runner
 from flexauction._solving.solution import Settings
 
 MARKET = fa.Market(
@@ -39,3 +40,21 @@ def test_auto_turns_to_pooled_when_the_caps_outgrow_its_patience(monkeypatch):
 def test_auto_keeps_to_the_profiles_asked_for_when_the_caps_do_not_fit():
     with pytest.warns(fa.FlexauctionWarning, match="larger stock caps would need"):
         assert fa.solve(MARKET, profiles=16, memory="200kB").method == "sampled"
+
+
+def test_the_bound_on_a_repaired_market_chooses_its_own_method(monkeypatch):
+    """Bending leaves a few flat scores to enumerate; the unbent ones are continuous."""
+    tiers = [
+        fa.Tier("a", 0.6, fa.Exponential(1, 0.5), stock=2),
+        fa.Tier("b", 0.16, fa.Histogram([0, 1, 2, 5], [0.6, 0, 0.4])),
+        fa.Tier("c", 0.24, fa.Uniform(1, 1.01), stock=2),
+    ]
+    methods, run = [], Runner.result
+
+    def record(self, scored, recipe, probes=None):
+        methods.append((scored.observed is None, type(recipe.method).__name__))
+        return run(self, scored, recipe, probes)
+
+    monkeypatch.setattr(Runner, "result", record)
+    assert fa.solve(fa.Market(2, fa.Poisson(4), tiers, repair=True), tol=0.005).method == "exact"
+    assert set(methods) == {(False, "Grid"), (True, "Sample")}

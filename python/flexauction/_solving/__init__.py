@@ -9,7 +9,7 @@ from flexauction._archive import Array
 from flexauction._scores import Scored
 from flexauction._solving import passes, pooled, repaired
 from flexauction._solving.checkpoint import Checkpoint
-from flexauction._solving.choosing import choose, second_thoughts
+from flexauction._solving.choosing import cheapest, choose, second_thoughts
 from flexauction._solving.costs import Costs
 from flexauction._solving.forecasting import forecast_tables
 from flexauction._solving.refining import Refinement
@@ -37,17 +37,16 @@ def solve_scored(
         table_settings = dataclasses.replace(settings, tol=0.7 * settings.tol)
     else:
         table_settings = settings
-    if checkpoint and (opening := checkpoint.progress.openings.get(0)):
-        table_settings = dataclasses.replace(table_settings, method=opening.method)
     costs = Costs(scored, settings.memory)
-    refinement = choose(scored, table_settings, costs)
+    refinement = choose(scored, _as_begun(table_settings, checkpoint, 0), costs)
     if isinstance(refinement, str):
         return _pooled(scored, settings, refinement)
     runner, observed = Runner(scored, settings, checkpoint), None
     try:
         if scored.observed is not None:
             unbent_costs = Costs(scored.observed, settings.memory)
-            unbent = Refinement(scored.observed, settings, refinement.method, unbent_costs)
+            # Bending can leave so few scores that only the bent market is quick to enumerate.
+            unbent = cheapest(scored.observed, _as_begun(settings, checkpoint, 1), unbent_costs)
             observed = _watched(unbent, settings, unbent_costs).upper_bound(runner)
         solution = _watched(refinement, settings, costs).solve(runner)
     except _TooLargeError as reason:
@@ -65,6 +64,12 @@ def solve_scored(
     if observed is None:
         return solution
     return repaired.correct(solution, observed, settings, scored.arguments["periods"])
+
+
+def _as_begun(settings: Settings, checkpoint: Checkpoint | None, stage: int) -> Settings:
+    """`settings`, with the method of a stage that the checkpoint has begun."""
+    opening = checkpoint.progress.openings.get(stage) if checkpoint else None
+    return dataclasses.replace(settings, method=opening.method) if opening else settings
 
 
 def _watched(refinement: Refinement, settings: Settings, costs: Costs) -> Refinement:

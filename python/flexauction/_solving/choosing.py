@@ -21,11 +21,11 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
     """The table solve to run, or else the reason to use `pooled`."""
     if settings.method == "pooled":
         return "it was asked for"
-    refinement = _cheapest(scored, settings, costs)
+    refinement = cheapest(scored, settings, costs)
     if settings.may_pool:
         usual = refinement
         if settings.tol < _USUAL_TOL:
-            usual = _cheapest(scored, dataclasses.replace(settings, tol=_USUAL_TOL), costs)
+            usual = cheapest(scored, dataclasses.replace(settings, tol=_USUAL_TOL), costs)
         if reason := _objection(usual, costs):
             return reason
     elif not costs.fits(least := refinement.least()):
@@ -62,7 +62,8 @@ def _objection(refinement: Refinement, costs: Costs) -> str | None:
     return None
 
 
-def _cheapest(scored: Scored, settings: Settings, costs: Costs) -> Refinement:
+def cheapest(scored: Scored, settings: Settings, costs: Costs) -> Refinement:
+    """The table solve that `settings` ask for, or for `auto` the better of the two."""
     if settings.method != "auto":
         return Refinement(scored, settings, settings.method, costs)
     if settings.profiles is not None and not costs.is_closed_form:

@@ -73,7 +73,8 @@ def test_clear_picks_the_winners_that_greed_misses(cli, bids):
 
 
 def test_a_saved_mechanism_is_known_by_its_content(cli, bids):
-    cli("solve", "greedy.toml", "-o", "saved.toml")
+    cli("solve", "greedy.toml", "-o", "saved.fxa")
+    Path("saved.fxa").rename("saved.toml")
     assert cli("clear", "saved.toml", *GREEDY[2:]) == cli(*GREEDY)
     assert "no use for --tol" in cli("simulate", "saved.toml", "--runs", 2, "--tol", 0.1).err
     Path("saved.toml").write_bytes(Path("saved.toml").read_bytes()[:-1])

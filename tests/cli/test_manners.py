@@ -109,6 +109,8 @@ def test_output_fits_a_stream_that_is_not_unicode(cli, monkeypatch):
         ("solve paper.toml -o missing/m.fxa", "folder does not exist"),
         ("solve paper.toml -o .", "it is a folder"),
         ("solve paper.toml -o ./paper.toml", "would overwrite paper.toml"),
+        ("solve paper.toml -o hotel.toml", "name it like hotel.fxa"),
+        ("solve paper.toml -o result.json", "--json for the figures"),
         ("solve paper.toml -o link.csv", "would overwrite paper.toml"),
         ("solve paper.toml --checkpoint paper.toml", "would overwrite paper.toml"),
         ("solve paper.toml --checkpoint x -o x", "would overwrite x"),

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from flexauction._cli import files, output
 from flexauction._cli.options import Json, MarketFile, SolveOptions, output_option
+from flexauction._errors import InputError
 
 
 def solve(
@@ -16,6 +17,11 @@ def solve(
     """Find the optimal truthful auction for a market."""
     files.check_output(save, file, options.checkpoint)
     files.check_output(options.checkpoint, file)
+    if save and save.suffix.lower() in (".toml", ".json"):
+        raise InputError(
+            f"{save}: -o saves a mechanism, which is not text; name it like "
+            f"{save.stem}.fxa, and use --json for the figures"
+        )
     files.read_options(options)
     market = files.open_market(file)
     mechanism = files.solved(market, file, options)

@@ -49,7 +49,8 @@ def anchors(page):
 
 
 def links(page):
-    found = re.findall(r"\]\(([^)\s]+)\)", BLOCK.sub("", page.read_text("utf-8")))
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
+    found = re.findall(r"\]\(([^)\s]+)\)", prose)
     return [link.partition("#")[::2] for link in found if "://" not in link]
 
 

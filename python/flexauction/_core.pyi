@@ -236,6 +236,9 @@ class Fluid:
     def bound(self) -> float:
         """No mechanism earns more."""
 
+    def sale_worth(self) -> float:
+        """The mean present value of a winner's score; 0 if nobody wins."""
+
     def tighten(self, threads: int) -> float:
         """A bound that is no greater, from sharing each score among one-tier programs."""
 

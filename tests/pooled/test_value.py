@@ -142,3 +142,13 @@ def test_the_error_allows_for_lost_sales_where_few_runs_have_a_sale():
     misses = np.array([abs(each.value - truth) / each.error for each in found])
     assert (misses <= 1).sum() >= 89
     assert misses.max() < 2
+
+
+def test_the_error_allows_for_lost_sales_where_few_buyers_accept_the_goods():
+    value, late = fa.Uniform(1, 2), fa.Cycle([0, fa.Poisson(0.6)], 5)
+    tiers = [fa.Tier("a", 0.999, value), fa.Tier("b", 0.001, value, supply=late)]
+    market = fa.Market(40, 1, tiers)
+    truth = fa.solve(market).value
+    for seed in range(12):
+        found = fa.solve(market, "pooled", tol=0.1, seed=seed, threads=1)
+        assert abs(found.value - truth) <= 2 * found.error, seed

@@ -92,6 +92,9 @@ def _appraise(
     """The policy's mean earnings, their error at 95%, and the runs behind them."""
     periods, seed, threads = scored.arguments["periods"], settings.seed, settings.threads
     repaired = scored.observed is not None
+    if worth := fluid.sale_worth():
+        # The plan counts goods and buyers, even those that never match.
+        plan = plan._replace(sales=min(plan.sales, fluid.bound / worth))
     done, runs = 0, _runs(plan, 0.0, settings.tol)
     mean = squares = 0.0
     while True:

@@ -40,6 +40,10 @@ impl PyFluid {
         self.fluid.bound
     }
 
+    fn sale_worth(&self) -> f64 {
+        self.fluid.sale_worth(&self.model)
+    }
+
     fn tighten(&self, py: Python<'_>, threads: usize) -> PyResult<f64> {
         job::run(py, threads, None, |watch| pooled::upper_bound(&self.model, &self.fluid, watch))
     }

@@ -214,6 +214,18 @@ impl Fluid {
         (0..self.tiers).map(fall).collect()
     }
 
+    /// The mean present value of a winner's score, in a spread of periods; 0 if nobody wins.
+    pub fn sale_worth(&self, model: &Model) -> f64 {
+        let (mut sales, mut worth) = (0.0, 0.0);
+        for t in (1..=model.periods).step_by(model.periods.div_ceil(256)) {
+            for (j, (law, &sold)) in model.demand(t).laws.iter().zip(self.sales(t)).enumerate() {
+                sales += f64::from(sold);
+                worth += f64::from(sold) * self.weights[t - 1] * law.mean_above(self.cost(t, j));
+            }
+        }
+        if sales > 0.0 { worth / sales } else { 0.0 }
+    }
+
     /// Expected sales to each tier in `period`.
     pub(super) fn sales(&self, period: usize) -> &[f32] {
         &self.sales[(period - 1) * self.tiers..][..self.tiers]

@@ -1,5 +1,6 @@
-"""`auto` and `check` where a first guess misleads: supply in bursts, and bent scores."""
+"""What `auto` picks, and `check` predicts, where a first guess of the cost would be low."""
 
+import numpy as np
 import pytest
 
 import flexauction as fa
@@ -58,3 +59,16 @@ def test_the_bound_on_a_repaired_market_chooses_its_own_method(monkeypatch):
     monkeypatch.setattr(Runner, "result", record)
     assert fa.solve(fa.Market(2, fa.Poisson(4), tiers, repair=True), tol=0.005).method == "exact"
     assert set(methods) == {(False, "Grid"), (True, "Sample")}
+
+
+def test_one_tier_with_a_long_table_of_arrivals():
+    def market(periods, arrivals):
+        return fa.Market(periods, arrivals, [fa.Tier("a", 1, fa.Uniform(0, 1), stock=20)])
+
+    geometric = fa.Pmf(0.03 * 0.97 ** np.arange(1500))
+    same = fa.NegBinomial(0.97 / 0.03, 0.97 / 0.03**2)
+    assert fa.solve(market(3, geometric)).value == pytest.approx(
+        fa.solve(market(3, same)).value, rel=1e-11
+    )
+    scored = score_market(market(2000, geometric), 1)
+    assert choosing.choose(scored, SETTINGS, Costs(scored, None)).method == "sampled"

@@ -12,6 +12,8 @@ from flexauction._solving.solution import Settings
 # An exact answer is worth this much more time than a sampled one: a factor, and seconds on top.
 _EXACT_FACTOR = 2.0
 _EXACT_SECONDS = 0.1
+# A closed form this quick is taken without a look at sampling.
+_CLOSED_FORM_SECONDS = 10.0
 # `auto` turns to `pooled` when tables would take longer than this at the usual `tol`.
 _SLOW_SECONDS = 300.0
 _USUAL_TOL = 1e-3
@@ -69,7 +71,8 @@ def cheapest(scored: Scored, settings: Settings, costs: Costs) -> Refinement:
     if settings.profiles is not None and not costs.is_closed_form:
         return Refinement(scored, settings, "sampled", costs)
     exact = Refinement(scored, settings, "exact", costs)
-    if costs.is_closed_form or (seconds := exact.seconds()) <= _EXACT_SECONDS:
+    quick = _CLOSED_FORM_SECONDS if costs.is_closed_form else _EXACT_SECONDS
+    if scored.model.has_lone_buyers or (seconds := exact.seconds()) <= quick:
         return exact
     sampled = Refinement(scored, settings, "sampled", costs)
     is_better = seconds <= _EXACT_FACTOR * sampled.seconds() + _EXACT_SECONDS

@@ -14,6 +14,7 @@ import numpy as np
 from flexauction import _core, _machine
 from flexauction._archive import Array
 from flexauction._scores import Scored
+from flexauction._scores._counts import TABLE
 from flexauction._solving.passes import Grid, Recipe, Sample, count_states
 
 DEFAULT_BUDGET = 512 * 2**20
@@ -35,6 +36,8 @@ _STORE = 5e-9
 _DRAW = 120e-9
 _NODE = 30e-9
 _PERIOD = 0.4e-6
+# Seconds for one entry of a table of arrivals, with one tier.
+_MIXTURE = 8e-6
 _SLOWDOWN = {"avx512": 1.0, "avx2": 1.8, "neon": 2.5, "scalar": 5.0}
 
 
@@ -109,6 +112,13 @@ class Costs:
             passes += float(np.minimum(reach, sum(caps[tier:])).mean())
         return passes
 
+    def _mixture_seconds(self) -> float:
+        """What order statistics take in a mean period for arrivals that are a table of chances."""
+        offset, length, _ = self._arguments["schedules"].reshape(-1, 3)[0]
+        rows = self._arguments["counts"].reshape(-1, 3)[offset : offset + length]
+        entries = np.where(rows[:, 0] == TABLE, rows[:, 2], 0)
+        return float(np.mean(_MIXTURE * entries * np.sqrt(1 + entries / 1000)))
+
     def _tree(self, grid: Grid) -> tuple[float, int]:
         """Nodes in a mean period, and the greatest depth."""
         sizes = [
@@ -139,6 +149,7 @@ class Costs:
             ranks = 12 + 16 * math.sqrt(self.contenders) + 0.02 * self.contenders
             state += _RANK_STEP * ranks
             fixed += _RANK_STEP * ranks * (40 + 8 * math.sqrt(self.contenders))
+            fixed += self._mixture_seconds()
         else:
             nodes, depth = self._tree(method)
             state += far * _FLOAT_SWEEP * nodes + _STORE

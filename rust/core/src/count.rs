@@ -226,6 +226,34 @@ impl Count {
     }
 }
 
+/// As [`Count::thinned`] and then [`Pmf::clip`] for a table of `chances`, by Horner's rule on its
+/// generating function. It declines, with false, where that would be the slower way.
+pub fn thin_and_clip(chances: &[f64], keep: f64, most: usize, pmf: &mut Pmf) -> bool {
+    // A count past `last` is negligible even among the most buyers.
+    let (mean, mut last, mut log_chance) = (chances.len() as f64 * keep, 1, 0.0);
+    while last < most && log_chance > libm::log(NEGLIGIBLE) {
+        last += 1;
+        log_chance += libm::log(mean / last as f64);
+    }
+    if most == 0 || last * last > 2500 * chances.len() {
+        return false;
+    }
+    let (mut old, new) = (vec![0.0; last + 1], &mut pmf.chances);
+    pmf.first = 0;
+    new.clear();
+    new.resize(last + 1, 0.0);
+    for &chance in chances.iter().rev() {
+        std::mem::swap(&mut old, new);
+        // One more buyer, who is kept or not. This form sums to 1 even where `1 - keep` rounds.
+        for (entry, pair) in new[1..].iter_mut().zip(old.windows(2)) {
+            *entry = pair[1] + keep * (pair[0] - pair[1]);
+        }
+        new[0] = old[0] - keep * old[0] + chance;
+        new[last] = old[last] + keep * old[last - 1];
+    }
+    true
+}
+
 /// Fills `pmf` outward from the mode, where `ratio(i)` is `P(i) / P(i - 1)`. Starting at the mode
 /// avoids the underflow of `P(0)` for large means.
 fn from_ratios(mode: f64, ratio: impl Fn(f64) -> f64, pmf: &mut Pmf) {
@@ -254,6 +282,19 @@ fn from_ratios(mode: f64, ratio: impl Fn(f64) -> f64, pmf: &mut Pmf) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn horners_rule_thins_as_the_mixture_of_binomials_does() {
+        let chances: Vec<f64> = (0..400).map(|n| 0.1 * 0.9f64.powi(n)).collect();
+        for (keep, most) in [(1e-20, 5), (1e-4, 50), (0.3, 1), (0.3, 20), (0.9, 500), (1.0, 7)] {
+            let (mut found, mut expected) = (Pmf::default(), Pmf::default());
+            assert!(thin_and_clip(&chances, keep, most, &mut found));
+            Count::Table(chances.clone().into()).thinned(keep, &mut expected);
+            expected.clip(most);
+            assert!((found.chances[1] / expected.chances[1] - 1.0).abs() < 1e-13);
+            assert!(found.iter().zip(expected.iter()).all(|(a, b)| (a.1 - b.1).abs() < 1e-14));
+        }
+    }
 
     #[test]
     fn thinning_keeps_the_closed_form_moments() {

@@ -5,7 +5,7 @@
 //! `P(at least i scores exceed s)`, which Gauss-Legendre quadrature gives to rounding error.
 
 use super::Stage;
-use crate::count::{Count, Pmf};
+use crate::count::{Count, Pmf, thin_and_clip};
 use crate::law::{Law, Role};
 use crate::watch::{Result, Watch};
 
@@ -32,7 +32,10 @@ struct Surplus<'a> {
 
 impl Surplus<'_> {
     fn add_point(&mut self, tail: f64, weight: f64) {
-        if !self.saturated {
+        let is_known = self.saturated
+            || matches!(self.arrivals, Count::Table(chances)
+                if thin_and_clip(chances, tail, self.cap, &mut self.pmf));
+        if !is_known {
             self.arrivals.thinned(tail, &mut self.pmf);
             self.pmf.clip(self.cap);
         }

@@ -2,6 +2,8 @@
 
 import functools
 import math
+import operator
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -22,13 +24,11 @@ def updates(market):
     return states * market.periods * PROFILES * market.arrivals.mean / 2
 
 
-@pytest.mark.parametrize(("name", "rounds"), [("batch", 60), ("wide", 7)])
-def test_two_threads_against_one(name, rounds, figures):
-    one, two = (solve(load(name), threads) for threads in (1, 2))
-    assert one().value == two().value
-    slow, fast = in_turn([one, two], rounds)
-    text = f"{slow / fast:.3g}x ({seconds(fast)} against {seconds(slow)})"
-    figures.add(f"{name} on two threads against one", text)
+@pytest.mark.parametrize(("name", "rounds"), [("batch", 200), ("wide", 15)])
+def test_two_threads_against_one(name, rounds, race, figures):
+    alone, shared, ratio = race(*(solve(load(name), threads) for threads in (1, 2)), rounds)
+    assert alone.value == shared.value
+    figures.add(f"{name} on two threads against one", ratio)
 
 
 def test_wide_against_batch(figures):
@@ -49,3 +49,15 @@ def test_against_the_peak(best, figures):
     figures.add("sweep by tier, of that peak", ", ".join(f"{rate / peak:.0%}" for rate in rates))
     _, whole = best(solve(market, 1), 30)
     figures.add("whole solve of batch, of that peak", f"{updates(market) / whole / peak:.0%}")
+
+
+@pytest.mark.parametrize(("name", "rounds"), [("batch", 100), ("wide", 8)])
+def test_what_two_cores_allow(name, rounds, race, figures):
+    """Two whole solves at once, one a core, share nothing: no split of one can scale better."""
+    one = solve(load(name), 1)
+    with ThreadPoolExecutor(2) as pool:
+        alone, both, ratio = race(
+            one, lambda: list(pool.map(operator.call, [one, one])), rounds, scale=2
+        )
+    assert {mechanism.value for mechanism in both} == {alone.value}
+    figures.add(f"two solves of {name} at once against in turn", ratio)

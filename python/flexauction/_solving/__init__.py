@@ -38,7 +38,8 @@ def solve_scored(
     else:
         table_settings = settings
     costs = Costs(scored, settings.memory)
-    refinement = choose(scored, _as_begun(table_settings, checkpoint, 0), costs)
+    begun = _as_begun(table_settings, checkpoint, 0)
+    refinement = choose(scored, begun, costs, is_begun=begun is not table_settings)
     if isinstance(refinement, str):
         return _pooled(scored, settings, refinement)
     runner, observed = Runner(scored, settings, checkpoint), None

@@ -19,7 +19,9 @@ _SLOW_SECONDS = 300.0
 _USUAL_TOL = 1e-3
 
 
-def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str:
+def choose(
+    scored: Scored, settings: Settings, costs: Costs, is_begun: bool = False
+) -> Refinement | str:
     """The table solve to run, or else the reason to use `pooled`."""
     if settings.method == "pooled":
         return "it was asked for"
@@ -38,6 +40,7 @@ def choose(scored: Scored, settings: Settings, costs: Costs) -> Refinement | str
         )
     elif (
         refinement.method == "exact"
+        and not is_begun
         and (seconds := refinement.seconds() * costs.unsettled()) > LONGEST_SECONDS
     ):
         raise InputError(

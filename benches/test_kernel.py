@@ -9,7 +9,7 @@ import pytest
 
 import flexauction
 from flexauction import _core
-from timing import in_turn, load, seconds
+from timing import in_turn, load
 
 PROFILES = 256
 

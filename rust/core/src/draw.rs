@@ -72,7 +72,9 @@ impl<'a> Draws<'a> {
         }
         self.period = period;
         model.refill(period, &mut self.demand);
-        self.tiers.set_chances(&self.demand.shares);
+        if before == 0 || model.tiers.iter().any(|t| t.share.at(before) != t.share.at(period)) {
+            self.tiers.set_chances(&self.demand.shares);
+        }
     }
 
     /// The random numbers of one run in the current period.

@@ -22,7 +22,7 @@ pub mod recursion;
 pub mod repair;
 pub mod seller;
 pub mod simulation;
-pub mod supply;
+mod supply;
 pub mod tables;
 pub mod tabulate;
 pub mod watch;

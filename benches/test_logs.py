@@ -3,8 +3,6 @@
 python benches/test_logs.py ROWS ...
 """
 
-import json
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -13,10 +11,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from timing import seconds
+from timing import alone, mebibytes, seconds
 
 MEDIANS = {"suite": 200, "superior": 150, "standard": 100}
-# A process of its own has a peak of its own. Imports are done before the clock starts.
+# Imports are done before the clock starts.
 FIT = """
 import json, sys, time, flexauction
 fit, start = flexauction.fit, time.perf_counter()
@@ -25,8 +23,7 @@ market = fit(
     tiers=sys.argv[2:], stock=[1, 1, 1], period="7d", periods=13,
 ).market
 took = time.perf_counter() - start
-peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
-print(json.dumps([took, peak * 1024, [tier.value.median for tier in market.tiers]]))
+print(json.dumps([took, [tier.value.median for tier in market.tiers]]))
 """
 
 
@@ -49,17 +46,15 @@ def measure(rows):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log.csv"
         write_log(path, rows)
-        printed = subprocess.check_output([sys.executable, "-Wignore", "-c", FIT, path, *MEDIANS])
-        took, peak, medians = json.loads(printed)
+        (took, medians), _, peak = alone("-Wignore", "-c", FIT, path, *MEDIANS)
         assert medians == pytest.approx(list(MEDIANS.values()), rel=0.01)
         return took, peak, path.stat().st_size
 
 
 def describe(rows, took, peak, size):
-    return f"{rows:,} rows, {size / 2**20:.0f} MiB: {seconds(took)}, peak {peak / 2**20:.0f} MiB"
+    return f"{rows:,} rows, {mebibytes(size)}: {seconds(took)}, peak {mebibytes(peak)}"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
 def test_fit_grows_linearly(best, figures):
     rows = 300_000
     small = measure(rows)
